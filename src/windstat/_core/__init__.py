@@ -1,0 +1,1 @@
+"""The conventions and the machinery that every topic shares."""

@@ -1,0 +1,67 @@
+"""The rules of `kernels.samples`, applied to arrays."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from windstat._core.arrays.threads import map_slices
+from windstat._core.kernels import samples
+
+_WORTH_A_THREAD = 50_000
+
+
+def as_floats(values: ArrayLike) -> np.ndarray:
+    """Return native float32 or float64, which kernels accept, copying only other types."""
+    array = np.asarray(values)
+    return array if array.dtype in (np.float32, np.float64) else array.astype(np.float64)
+
+
+def valid_speeds(speed: np.ndarray) -> np.ndarray:
+    """Return where speeds are neither missing nor impossible."""
+    return (speed >= 0) & (speed <= samples.MAX_SPEED)
+
+
+def valid_directions(direction: np.ndarray) -> np.ndarray:
+    """Return where directions are neither missing nor sentinels."""
+    return (direction >= samples.MIN_DIRECTION) & (direction <= samples.MAX_DIRECTION)
+
+
+def to_polar(u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return unmasked speed and direction of eastward and northward wind."""
+    shape, (u, v) = _flatten(u, v)
+    speed, direction = np.empty(u.size), np.empty(u.size)
+    map_slices(
+        lambda part: samples.fill_polar(u[part], v[part], speed[part], direction[part]),
+        u.size,
+        at_least=_WORTH_A_THREAD,
+    )
+    return speed.reshape(shape), direction.reshape(shape)
+
+
+def wind_from_polar(speed: np.ndarray, direction: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return masked speed, direction, u and v, and where a value was excluded."""
+    return _complete(samples.fill_from_polar, speed, direction)
+
+
+def wind_from_vector(u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return masked speed, direction, u and v, and where a value was excluded."""
+    return _complete(samples.fill_from_vector, u, v)
+
+
+def _complete(
+    fill: Callable[..., None], first: np.ndarray, second: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    shape, (first, second) = _flatten(first, second)
+    wind, excluded = np.empty((4, first.size)), np.empty(first.size, bool)
+    map_slices(
+        lambda part: fill(first[part], second[part], wind[:, part], excluded[part]),
+        first.size,
+        at_least=_WORTH_A_THREAD,
+    )
+    return tuple(row.reshape(shape) for row in (*wind, excluded))
+
+
+def _flatten(*arrays: np.ndarray) -> tuple[tuple[int, ...], list[np.ndarray]]:
+    shape = np.broadcast_shapes(*(np.shape(array) for array in arrays))
+    return shape, [np.broadcast_to(np.asarray(a, np.float64), shape).ravel() for a in arrays]

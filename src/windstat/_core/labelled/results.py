@@ -1,0 +1,117 @@
+"""Results are plain Datasets. Their attributes say what they are and how they were made."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from windstat._core.kernels.status import Status
+from windstat._version import __version__
+
+FORMAT_VERSION = 1
+
+_MADE_BY = {
+    "joint_density": "jdf()",
+    "sector_table": "sector_table()",
+    "distribution": "fit()",
+    "comparison": "compare()",
+    "maxima": "maxima()",
+    "return_level": "return_level()",
+    "field": "field()",
+    "cross_validation": "cross_validate()",
+    "speedup": "speedup()",
+    "narx": "narx()",
+    "prediction": "predict() or simulate()",
+    "validation": "validate()",
+    "transfer_function": "transfer_function()",
+}
+# The rest of a coordinate's encoding describes the input file's layout, which a result lacks.
+_PORTABLE_ENCODING = ("units", "calendar")
+
+
+def described(array: xr.DataArray, long_name: str, units: str, **attrs: Any) -> xr.DataArray:
+    """Return `array` with these CF attributes and no others."""
+    array = array.copy(deep=False)
+    array.attrs, array.encoding = {"long_name": long_name, "units": units, **attrs}, {}
+    return array
+
+
+def status_variable(codes: xr.DataArray) -> xr.DataArray:
+    """Label an array of `Status` values as CF flags."""
+    return described(
+        codes.astype(np.int8),
+        "status",
+        "1",
+        flag_values=[status.value for status in Status],
+        flag_meanings=" ".join(status.name.lower() for status in Status),
+    )
+
+
+def make_result(
+    kind: str, variables: Mapping[Any, xr.DataArray], settings: Mapping[str, Any]
+) -> xr.Dataset:
+    """Gather described variables into a result, without computing a lazy coordinate."""
+    coords: dict[Hashable, xr.Variable] = {}
+    for array in variables.values():
+        for name, coord in array.coords.variables.items():
+            if name not in variables:
+                coords.setdefault(name, _portable(coord))
+    data = {name: array.variable for name, array in variables.items()}
+    return xr.Dataset(data, coords, result_attrs(kind, settings))
+
+
+def result_attrs(kind: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a result's attributes, in types that NetCDF and Zarr both store. None is left out."""
+    if kind not in _MADE_BY:
+        raise KeyError(kind)
+    return {
+        "Conventions": "CF-1.10",
+        "windstat_kind": kind,
+        "windstat_format_version": FORMAT_VERSION,
+        "windstat_version": __version__,
+        **{name: _storable(value) for name, value in settings.items() if value is not None},
+    }
+
+
+def kind_of(obj: xr.Dataset | xr.DataArray) -> str | None:
+    """Return the kind of a result, or None for anything else. A newer format is refused."""
+    if "windstat_kind" not in obj.attrs:
+        return None
+    version = int(obj.attrs.get("windstat_format_version", FORMAT_VERSION))
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"This result has format version {version}, and windstat {__version__} reads up to "
+            f"version {FORMAT_VERSION}. Upgrade windstat to use it."
+        )
+    return str(obj.attrs["windstat_kind"])
+
+
+def require_kind(obj: xr.Dataset | xr.DataArray, *kinds: str, caller: str) -> str:
+    """Return which of `kinds` a result is, or explain what `caller` needs."""
+    kind = kind_of(obj)
+    if kind in kinds:
+        return str(kind)
+    wanted = " or ".join(_MADE_BY[name] for name in kinds)
+    if kind is None:
+        raise ValueError(
+            f"{caller}() needs the whole result of {wanted}, with its attributes, but this "
+            f"{type(obj).__name__} has no 'windstat_kind'. Call {wanted} first."
+        )
+    raise ValueError(f"{caller}() needs a result of {wanted}, not of {_MADE_BY.get(kind, kind)}.")
+
+
+def _portable(coord: xr.Variable) -> xr.Variable:
+    coord = coord.copy(deep=False)
+    coord.encoding = {k: v for k, v in coord.encoding.items() if k in _PORTABLE_ENCODING}
+    return coord
+
+
+def _storable(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [_storable(item) for item in value]
+    if isinstance(value, bool):
+        return int(value)
+    return value if isinstance(value, int | float) else str(value)

@@ -1,0 +1,52 @@
+"""``ds.windstat.wind()``: any record in the package's conventions."""
+
+from typing import Unpack
+
+import xarray as xr
+
+from windstat._core.arrays.samples import wind_from_polar, wind_from_vector
+from windstat._core.labelled.blocks import apply_blocks
+from windstat._core.labelled.names import WIND_ATTRS
+from windstat._core.labelled.results import described
+from windstat._core.labelled.source import Polar, Source, find_wind
+
+
+def wind(obj: xr.Dataset | xr.DataArray, **source: Unpack[Source]) -> xr.Dataset:
+    """Return the wind as speed, direction and components, with impossible values masked.
+
+    Parameters
+    ----------
+    speed, direction : str or DataArray, optional
+        The speed and the direction. By default they are found by CF ``standard_name``, then by
+        their usual names.
+    u, v : str or DataArray, optional
+        The eastward and northward components, instead of `speed` and `direction`.
+    units : str, optional
+        Unit of the speed or the components, such as ``"knots"``. Overrides the ``units``
+        attribute; with neither, m/s is assumed.
+
+    Returns
+    -------
+    Dataset
+        ``wind_speed``, ``eastward_wind`` and ``northward_wind`` in m/s, and
+        ``wind_from_direction`` in degrees clockwise from true north, in [0, 360). Zero speed is a
+        zero vector with no direction. ``excluded`` is true where a sentinel or an impossible
+        value was masked. Lazy if the input is.
+    """
+    found = find_wind(obj, **source)
+    dtypes = [float] * len(WIND_ATTRS) + [bool]
+    if isinstance(found, Polar):
+        *forms, excluded = apply_blocks(
+            wind_from_polar, found.speed, found.direction, dtypes=dtypes
+        )
+    else:
+        *forms, excluded = apply_blocks(wind_from_vector, found.u, found.v, dtypes=dtypes)
+    variables = {
+        name: described(form, **attrs).variable
+        for (name, attrs), form in zip(WIND_ATTRS.items(), forms, strict=True)
+    }
+    variables["excluded"] = described(
+        excluded, "a sentinel or an impossible value was masked", "1"
+    ).variable
+    attrs = obj.attrs if isinstance(obj, xr.Dataset) else {}
+    return xr.Dataset(variables, coords=excluded.coords, attrs=attrs)

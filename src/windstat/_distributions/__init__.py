@@ -1,0 +1,1 @@
+"""Speed distributions and extremes."""

@@ -1,0 +1,1 @@
+"""A wind field from scattered stations."""

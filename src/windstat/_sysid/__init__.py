@@ -1,0 +1,1 @@
+"""System identification: kriging-NARX models and their transfer functions."""

@@ -1,0 +1,1 @@
+"""Speed-up of the wind over terrain."""
