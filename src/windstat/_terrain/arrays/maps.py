@@ -1,0 +1,57 @@
+"""What both models share: holes, the wind's heading on the grid, and the flag for steep ground."""
+
+import numpy as np
+
+from windstat._terrain.arrays.eurocode import eurocode_maps, smallest_relief
+from windstat._terrain.kernels.annex import STEEP
+
+
+def speedup_maps(
+    elevation: np.ndarray,
+    directions: np.ndarray,
+    *,
+    steps: tuple[float, float],
+    model: str,
+    height: float,
+    roughness: float,
+) -> np.ndarray:
+    """Return the factor on (direction, y, x), for directions clockwise from the y axis.
+
+    `steps` are the signed metres from row to row and from column to column.
+    """
+    elevation = np.asarray(elevation, np.float64)
+    holes = np.isnan(elevation)
+    if holes.all():
+        return np.full((len(directions), *holes.shape), np.nan)
+    angles = np.radians(directions)
+    headings = -np.column_stack([np.cos(angles), np.sin(angles)])
+    ground = _without_holes(elevation, steps)
+    if model == "eurocode":
+        maps = eurocode_maps(ground, steps, headings, height, smallest_relief(elevation, height))
+    else:
+        from windstat._terrain.arrays.linear import linear_maps
+
+        maps = linear_maps(ground, steps, headings, height, roughness)
+    if holes.any():
+        np.copyto(maps, np.nan, where=holes)
+    return maps
+
+
+def steep_cells(elevation: np.ndarray, *, steps: tuple[float, float]) -> np.ndarray:
+    """Tell where the slope, in any direction, is enough for the flow to separate."""
+    squared = np.zeros(elevation.shape)
+    for axis, step in enumerate(steps):
+        rises = np.diff(elevation, axis=axis, prepend=np.nan, append=np.nan)
+        before, after = np.delete(rises, -1, axis), np.delete(rises, 0, axis)
+        # At an edge or a hole, the one side that is known counts twice.
+        rise = (np.fmin(before, after) + np.fmax(before, after)) / 2
+        squared += np.fmax((rise / step) ** 2, 0)
+    return squared > STEEP**2
+
+
+def _without_holes(elevation: np.ndarray, steps: tuple[float, float]) -> np.ndarray:
+    if not np.isnan(elevation).any():
+        return elevation
+    from windstat._terrain.arrays.holes import fill_holes
+
+    return fill_holes(elevation, steps)

@@ -1,0 +1,261 @@
+"""Hills and cliffs in the profile of the ground along one wind line.
+
+The wind blows towards higher indices. Heights, and the height `z` above the ground, are in units
+of the distance between samples, so a difference of neighbours is a slope.
+
+Every yes-or-no question has a narrow band in which the answer fades, and lengths are measured
+between levels and not between single samples. So neighbouring lines give similar factors.
+"""
+
+import math
+
+import numpy as np
+
+from windstat._core.kernels.compile import inline, kernel, vector_kernel
+from windstat._terrain.kernels import annex
+from windstat._terrain.kernels.annex import GENTLE
+
+# Each pair is a band: the answer is no up to the first number, and yes from the second.
+_TALL = (0.5, 1.0)  # height, over the smallest relief that counts
+_CRESTED = (0.15, 0.4)  # room behind the crest before the ground climbs on, over the slope's length
+_FALLS = (0.15, 0.4)  # drop behind the crest, over the height
+_FLAT_TOPPED = (0.6, 0.8)  # distance to an eighth of that drop, over the distance to half of it
+_HAS_CORE = (0.35, 0.5)  # what a part of a slope gains on the slope's chord, over the height
+
+
+@kernel
+def mark_features(
+    ground: np.ndarray, z: float, relief: float, excess: np.ndarray, distance: np.ndarray
+) -> None:
+    """Raise `excess` to the largest orography factor, less one, of any feature of `ground`.
+
+    `distance` gets the distance to that feature's crest. Bumps lower than `relief` are ignored.
+    """
+    feet, shoulders = _find_rises(ground, relief)
+    for last in range(len(feet)):
+        shoulder, lowest = shoulders[last], np.inf
+        # A rise counts alone, and also as the top of the rises that lead up to it.
+        for first in range(last, -1, -1):
+            foot = feet[first]
+            if _tilted(ground, shoulders[first]) > _tilted(ground, shoulder):
+                break
+            if _tilted(ground, foot) >= lowest:
+                continue
+            lowest = _tilted(ground, foot)
+            weight = _crest_weight(ground, foot, shoulder)
+            if weight == 0:
+                break
+            _mark_rise(ground, foot, shoulder, weight, z, relief, excess, distance)
+            if first == last:
+                foot, top, gain = _steep_core(ground, foot, shoulder)
+                weight *= _fade(gain, _HAS_CORE)
+                _mark_rise(ground, foot, top, weight, z, relief, excess, distance)
+
+
+@kernel
+def _find_rises(ground: np.ndarray, relief: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the foot and shoulder of each stretch that climbs faster than the gentle slope.
+
+    Such stretches are the rises of the tilted profile. A dip of less than `relief` ends none.
+    """
+    feet, shoulders = np.empty(len(ground), np.int64), np.empty(len(ground), np.int64)
+    count = foot = shoulder = 0
+    low = high = ground[0]
+    for i in range(1, len(ground) + 1):
+        level = _tilted(ground, i) if i < len(ground) else -np.inf
+        if level > high:
+            shoulder, high = i, level
+        elif level <= low or level < high - relief:
+            if ground[shoulder] - ground[foot] > _TALL[0] * relief:
+                feet[count], shoulders[count] = foot, shoulder
+                count += 1
+            foot = shoulder = i
+            low = high = level
+    return feet[:count], shoulders[:count]
+
+
+@kernel
+def _crest_weight(ground: np.ndarray, foot: int, shoulder: int) -> float:
+    """Return 1 for a true crest, and 0 for a ledge on a slope or a slope that leaves the raster."""
+    length = 2 * _length_above(ground, foot, shoulder, (ground[foot] + ground[shoulder]) / 2)
+    last = min(len(ground) - 1, shoulder + int(_CRESTED[1] * length) + 1)
+    end = shoulder
+    while end < last and _tilted(ground, end + 1) <= _tilted(ground, shoulder):
+        end += 1
+    return _fade((end - shoulder) / length, _CRESTED)
+
+
+@kernel
+def _steep_core(ground: np.ndarray, foot: int, shoulder: int) -> tuple[int, int, float]:
+    """Return the ends of the part of a rise that gains most on its chord, and the relative gain.
+
+    It is the knoll on top of a long apron, or the cliff under a long slope.
+    """
+    height = ground[shoulder] - ground[foot]
+    chord = height / (shoulder - foot)
+    start = best_start = best_end = foot
+    best = 0.0
+    for i in range(foot + 1, shoulder + 1):
+        gain = ground[i] - ground[start] - chord * (i - start)
+        if gain <= 0:
+            start = i
+        elif gain > best:
+            best_start, best_end, best = start, i, gain
+    return best_start, best_end, best / height
+
+
+@kernel
+def _mark_rise(
+    ground: np.ndarray,
+    foot: int,
+    shoulder: int,
+    weight: float,
+    z: float,
+    relief: float,
+    excess: np.ndarray,
+    distance: np.ndarray,
+) -> None:
+    """Mark a rise as a hill, as a cliff, or as both where it is between the two."""
+    if weight == 0:
+        return
+    hilly, height, crest, upwind, downwind = _as_hill(ground, foot, shoulder)
+    share = weight * min(2 * hilly, 1.0) * _fade(height / relief, _TALL)
+    if share > 0:
+        _mark(height, crest, upwind, downwind, z, share, excess, distance)
+    if hilly < 1:
+        height, crest, upwind = _as_cliff(ground, foot, shoulder)
+        share = weight * min(2 - 2 * hilly, 1.0) * _fade(height / relief, _TALL)
+        _mark(height, crest, upwind, np.inf, z, share, excess, distance)
+
+
+@kernel
+def _as_cliff(ground: np.ndarray, foot: int, shoulder: int) -> tuple[float, float, float]:
+    """Return H, the crest and Lu of the ramp through the rise's lower and upper quartiles."""
+    height = ground[shoulder] - ground[foot]
+    upper = _length_above(ground, foot, shoulder, ground[shoulder] - 0.25 * height)
+    lower = _length_above(ground, foot, shoulder, ground[shoulder] - 0.75 * height)
+    upwind = 2 * (lower - upper)
+    return height, shoulder - max(upper - upwind / 4, 0.0), upwind
+
+
+@kernel
+def _as_hill(
+    ground: np.ndarray, foot: int, shoulder: int
+) -> tuple[float, float, float, float, float]:
+    """Return how far a rise is a hill, from 0 to 1, and its H, crest, Lu and Ld as one.
+
+    A slope's length is twice the distance from the crest to half its height.
+    """
+    summit, lee = _find_lee(ground, foot, shoulder)
+    top = ground[summit]
+    height = top - ground[foot]
+    drop = min(top - ground[lee], height)
+    hilly = _fade(drop / height, _FALLS)
+    if hilly == 0:
+        return 0.0, height, 0.0, 0.0, 0.0
+    brow = summit + _length_above(ground, summit, lee, top - drop / 8)
+    half_down = summit + _length_above(ground, summit, lee, top - drop / 2)
+    half_up = summit - _length_above(ground, foot, summit, top - height / 2)
+    hilly *= 1 - _fade((brow - shoulder) / (half_down - shoulder), _FLAT_TOPPED)
+    # The middles of two slices just under the top point to the crest, between samples too.
+    near = _middle_above(ground, foot, summit, lee, top - drop / 50)
+    far = _middle_above(ground, foot, summit, lee, top - drop / 25)
+    crest = min(max(2 * near - far, (half_up + summit) / 2), (summit + half_down) / 2)
+    return hilly, height, crest, 2 * (crest - half_up), 2 * (half_down - crest)
+
+
+@kernel
+def _find_lee(ground: np.ndarray, foot: int, shoulder: int) -> tuple[int, int]:
+    """Return the summit behind a shoulder, and the foot of the first real descent from it."""
+    rise = ground[shoulder] - ground[foot]
+    summit = brow = lee = shoulder
+    for i in range(shoulder + 1, min(len(ground), shoulder + int(rise / GENTLE) + 2)):
+        if ground[i] - ground[brow] > GENTLE * (brow - i):
+            if ground[brow] - ground[lee] > _FALLS[0] * rise:
+                break
+            brow = lee = i
+        elif ground[i] - ground[lee] < GENTLE * (lee - i):
+            lee = i
+            if ground[lee] <= ground[foot]:
+                break
+    if lee == brow:
+        return shoulder, shoulder
+    for i in range(shoulder, brow + 1):
+        if ground[i] > ground[summit]:
+            summit = i
+    return summit, lee
+
+
+@kernel
+def _mark(
+    height: float,
+    crest: float,
+    upwind: float,
+    downwind: float,
+    z: float,
+    share: float,
+    excess: np.ndarray,
+    distance: np.ndarray,
+) -> None:
+    """Mark a share of one feature's factor. An infinite `downwind` length makes it a cliff."""
+    scale = share * annex.amplitude(height, upwind, z)
+    if not scale > 0:
+        return
+    length = annex.effective_length(height, upwind)
+    q = z / length
+    peak, before = scale * annex.at_crest(q), int(crest)
+    first = max(math.ceil(crest - annex.UPWIND_REACH * upwind), 0)
+    _mark_exponential(peak, annex.upwind_rate(q) / upwind, crest, first, before, excess, distance)
+    if downwind < np.inf:
+        last = min(int(crest + annex.HILL_REACH * downwind), len(excess) - 1)
+        rate = annex.hill_rate(q) / downwind
+        _mark_exponential(peak, rate, crest, before + 1, last, excess, distance)
+        return
+    for i in range(before + 1, min(int(crest + annex.CLIFF_REACH * length) + 1, len(excess))):
+        value = scale * annex.behind_cliff((i - crest) / length, q)
+        if value > excess[i]:
+            excess[i], distance[i] = value, i - crest
+
+
+@inline
+def _mark_exponential(
+    peak: float,
+    rate: float,
+    crest: float,
+    first: int,
+    last: int,
+    excess: np.ndarray,
+    distance: np.ndarray,
+) -> None:
+    value, ratio = peak * math.exp(rate * (first - crest)), math.exp(min(rate, 100.0))
+    for i in range(first, last + 1):
+        if value > excess[i]:
+            excess[i], distance[i] = value, abs(i - crest)
+        value *= ratio
+
+
+@vector_kernel
+def _length_above(ground: np.ndarray, start: int, end: int, level: float) -> float:
+    """Return how much of the profile between two samples lies above `level`."""
+    stretch = ground[start : end + 1]
+    length = 0.0
+    for i in range(len(stretch) - 1):
+        a, b = stretch[i] - level, stretch[i + 1] - level
+        length += (max(a, 0.0) + max(b, 0.0)) / (abs(a) + abs(b) + 1e-300)
+    return length
+
+
+@inline
+def _middle_above(ground: np.ndarray, foot: int, summit: int, lee: int, level: float) -> float:
+    behind = _length_above(ground, summit, lee, level)
+    return summit + (behind - _length_above(ground, foot, summit, level)) / 2
+
+
+@inline
+def _tilted(ground: np.ndarray, i: int) -> float:
+    return ground[i] - GENTLE * i
+
+
+@inline
+def _fade(value: float, band: tuple[float, float]) -> float:
+    return min(max((value - band[0]) / (band[1] - band[0]), 0.0), 1.0)

@@ -1,0 +1,117 @@
+"""Maps of the speed-up over a terrain raster."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from windstat._core.arrays.arguments import one_of, positive
+from windstat._core.arrays.sectors import sector_centres
+from windstat._core.labelled.blocks import CHUNK_BYTES, apply_blocks, is_lazy
+from windstat._core.labelled.names import WIND_ATTRS
+from windstat._core.labelled.results import described, result_attrs
+from windstat._core.labelled.units import in_degrees
+from windstat._terrain.arrays.maps import speedup_maps, steep_cells
+from windstat._terrain.kernels.annex import STEEP
+from windstat._terrain.labelled.raster import as_raster, find_elevation, grid_geometry, with_crs
+
+MODELS = ("eurocode", "linear")
+
+_PLANE = ("y", "x")
+
+
+def speedup(
+    dem: xr.DataArray | xr.Dataset,
+    directions: ArrayLike | None = None,
+    height: float = 10,
+    model: str = "eurocode",
+    *,
+    roughness: float = 0.03,
+    north: str = "true",
+) -> xr.DataArray:
+    """Map the wind speed over terrain, relative to that at the same height over flat ground.
+
+    Parameters
+    ----------
+    dem : DataArray
+        Elevation on an evenly spaced grid, as from `read_terrain`, in m unless its ``units`` say
+        otherwise. NaN marks holes. Without a coordinate system, x and y are metres and y points
+        north. With dask, the result is lazy.
+    directions : float or array_like, optional
+        Where the wind comes from, in degrees clockwise from north. The default is 0, 45, ... 315.
+    height : float
+        Height above the ground, in m.
+    model : {"eurocode", "linear"}
+        "eurocode" applies `orography_factor` to the hills and cliffs along each wind line, and is
+        never below 1. "linear" solves linearised boundary-layer flow, which also slows the wind;
+        it is never below 0.2.
+    roughness : float
+        Roughness length of the ground in m, for the linear model.
+    north : {"true", "grid"}
+        Whether directions count from true north or from the raster's y axis.
+
+    Returns
+    -------
+    DataArray
+        ``speedup`` on (direction, y, x): 1 over flat ground and NaN over holes, with the raster's
+        coordinates and coordinate system. Its coordinate ``steep`` is true where the slope exceeds
+        0.3. The flow separates there, and the linear model does not hold.
+    """
+    model = one_of("model", model, MODELS)
+    north = one_of("north", north, ("true", "grid"))
+    height, roughness = positive("height", height), positive("roughness", roughness)
+    if model == "linear" and height <= roughness:
+        raise ValueError(f"height ({height:g} m) must be above roughness ({roughness:g} m).")
+    direction = _as_directions(directions)
+    raster, crs = as_raster(_as_array(dem))
+    steps, true_north = grid_geometry(raster, crs)
+
+    on_grid = xr.DataArray(direction + (true_north if north == "true" else 0), dims="direction")
+    if is_lazy(raster):
+        on_grid = on_grid.chunk(max(1, 2 * CHUNK_BYTES // raster.nbytes))
+    solve = partial(_on_block, steps=steps, model=model, height=height, roughness=roughness)
+    (maps,) = apply_blocks(
+        solve, raster, on_grid, dtypes=[float], core_dims=[_PLANE, ()], new_dims=[_PLANE]
+    )
+    flag = partial(steep_cells, steps=steps)
+    (steep,) = apply_blocks(flag, raster, dtypes=[bool], core_dims=[_PLANE], new_dims=[_PLANE])
+
+    settings = {"model": model, "height": height, "north": north}
+    settings |= {"roughness": roughness} if model == "linear" else {}
+    result = described(maps.rename("speedup"), "speed-up", "1", **result_attrs("speedup", settings))
+    result = result.assign_coords(
+        direction=("direction", direction, WIND_ATTRS["wind_from_direction"]),
+        steep=(_PLANE, steep.data, {"long_name": f"slope above {STEEP}"}),
+    )
+    return result if crs is None else with_crs(result, crs)
+
+
+def _on_block(elevation: np.ndarray, directions: np.ndarray, **settings: Any) -> np.ndarray:
+    return speedup_maps(elevation.reshape(elevation.shape[-2:]), directions, **settings)
+
+
+def _as_array(dem: object) -> xr.DataArray:
+    if isinstance(dem, xr.Dataset):
+        return find_elevation(dem, "Pass that variable alone.")
+    if not isinstance(dem, xr.DataArray):
+        raise TypeError(
+            f"The terrain must be a DataArray with x and y coordinates, not {type(dem).__name__}. "
+            "Open a file with windstat.read_terrain(path)."
+        )
+    return dem
+
+
+def _as_directions(directions: ArrayLike | None) -> np.ndarray:
+    if directions is None:
+        return sector_centres(8)
+    if isinstance(directions, xr.DataArray):
+        directions = in_degrees(directions)
+    values = np.atleast_1d(directions)
+    numbers = values.dtype.kind in "fiu" and values.ndim == 1 and values.size > 0
+    if not (numbers and (abs(values) <= 720).all()):
+        raise ValueError(
+            f"directions must be one or more angles in degrees, as in [210, 240]; got {directions!r}."
+        )
+    return values.astype(np.float64)
