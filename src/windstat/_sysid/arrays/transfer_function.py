@@ -1,0 +1,71 @@
+"""Transfer functions of one model, in physical units and bounded memory."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import reduce
+
+import numpy as np
+
+from windstat._sysid.arrays.excitation import has_energy
+from windstat._sysid.arrays.expansion import expand
+from windstat._sysid.arrays.model import Model
+from windstat._sysid.arrays.probing import HarmonicBalance
+from windstat._sysid.arrays.residual import minimise_residuals
+
+METHODS = ("closed_form", "numerical")
+_TILE = 2**20  # frequencies times centres
+
+
+def probe(
+    model: Model, omegas: Sequence[np.ndarray], method: str, uncertainty: bool
+) -> dict[str, np.ndarray]:
+    """Return Hn, where the input had energy, and the standard error if asked.
+
+    `omegas` are n arrays in rad/s, of one rank, that broadcast against each other.
+    """
+    frequencies = [omega * model.time_step for omega in omegas]
+    shape = np.broadcast_shapes(*(omega.shape for omega in omegas))
+    amplitude, variance = np.empty(shape, complex), np.empty(shape)
+    expansion = expand(model)
+    # The closed form alone never holds a value per centre for every point of a grid.
+    is_light = (
+        method == "closed_form"
+        and not uncertainty
+        and max(map(np.size, omegas)) ** 2 <= (amplitude.size)
+    )
+    for tile in _tiles(shape, _TILE * (16 if is_light else 1) // model.weights.size):
+        tones = [_cut(frequency, tile) for frequency in frequencies]
+        balance = HarmonicBalance(expansion, tones)
+        if method == "numerical":
+            amplitude[tile] = minimise_residuals(expansion, tones)
+        else:
+            amplitude[tile] = balance.amplitude(balance.tones)
+        if uncertainty:
+            variance[tile] = balance.variance()
+
+    per_input = 1 / (math.factorial(len(omegas)) * model.input_std ** len(omegas))
+    excited = (has_energy(model.input_spectrum, frequency) for frequency in frequencies)
+    found = {
+        "transfer_function": amplitude * model.output_std * per_input,
+        "has_energy": reduce(np.logical_and, excited),
+    }
+    if uncertainty:
+        found["standard_error"] = np.sqrt(variance) * per_input
+    return found
+
+
+def _tiles(shape: tuple[int, ...], size: int) -> Iterator[tuple[slice, ...]]:
+    """Cover an array with near-cubic tiles of at most `size` elements."""
+    sides = [max(side, 1) for side in shape]
+    while math.prod(sides) > max(size, 1):
+        longest = sides.index(max(sides))
+        sides[longest] = -(-sides[longest] // 2)
+    for index in np.ndindex(
+        *(-(-length // side) for length, side in zip(shape, sides, strict=True))
+    ):
+        yield tuple(slice(i * side, (i + 1) * side) for i, side in zip(index, sides, strict=True))
+
+
+def _cut(array: np.ndarray, tile: tuple[slice, ...]) -> np.ndarray:
+    kept = (part if size > 1 else slice(None) for part, size in zip(tile, array.shape, strict=True))
+    return array[tuple(kept)]

@@ -1,0 +1,120 @@
+"""The mean predictor, one step ahead and in a free run.
+
+Series are standardised and padded with NaN, so every lag of every step is in bounds. A lag vector
+holds the output lags first. The kernels write each step's scaled lag vector to its row of `rows`,
+or to the only row if the caller does not need them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from windstat._core.kernels.compile import inline, kernel, vector_kernel
+from windstat._sysid.kernels.covariance import covariance_row
+
+
+class Predictor(NamedTuple):
+    """What the kernels need of a model."""
+
+    lag: np.ndarray  # (regressor,)
+    output_lags: int
+    inverse_length: np.ndarray  # (regressor,)
+    centers: np.ndarray  # (regressor, center)
+    center_squares: np.ndarray  # (center,)
+    weights: np.ndarray  # (center,)
+    is_volterra: bool
+    quadratic: float
+
+
+@kernel
+def one_step_ahead(
+    model: Predictor,
+    inputs: np.ndarray,
+    outputs: np.ndarray,
+    margin: int,
+    rows: np.ndarray,
+    prediction: np.ndarray,
+) -> None:
+    """Predict each step from the measured outputs before it."""
+    scratch = np.empty(model.weights.size)
+    for step in range(margin, inputs.size - margin):
+        row = rows[min(step, len(rows) - 1)]
+        if _gather(model, inputs, step, model.output_lags, row.size, row) and _gather(
+            model, outputs, step, 0, model.output_lags, row
+        ):
+            prediction[step] = _mean(model, row, scratch)
+
+
+@kernel
+def free_run(
+    model: Predictor,
+    inputs: np.ndarray,
+    start_up: np.ndarray,
+    margin: int,
+    limit: float,
+    rows: np.ndarray,
+    prediction: np.ndarray,
+) -> bool:
+    """Predict each step from the predictions before it, and tell whether the run diverged.
+
+    Each unbroken stretch of input starts at its first complete window of `start_up` outputs. A run
+    that passes `limit` is given up until the next stretch.
+    """
+    scratch = np.empty(model.weights.size)
+    state = np.empty(inputs.size)
+    running = given_up = diverged = False
+    for step in range(margin, inputs.size - margin):
+        row = rows[min(step, len(rows) - 1)]
+        if not _gather(model, inputs, step, model.output_lags, row.size, row):
+            running = given_up = False
+            continue
+        if not running:
+            for past in range(step - model.output_lags, step):
+                state[past] = start_up[past]
+        running = not given_up and _gather(model, state, step, 0, model.output_lags, row)
+        if running:
+            state[step] = _mean(model, row, scratch)
+            if abs(state[step]) <= limit:
+                prediction[step] = state[step]
+            else:
+                given_up = diverged = True
+    return diverged
+
+
+@inline
+def _gather(
+    model: Predictor, series: np.ndarray, step: int, first: int, last: int, row: np.ndarray
+) -> bool:
+    """Fill part of a scaled lag vector, and tell whether that part is complete."""
+    complete = True
+    for k in range(first, last):
+        row[k] = series[step - model.lag[k]] * model.inverse_length[k]
+        complete &= row[k] == row[k]
+    return complete
+
+
+@vector_kernel
+def _mean(model: Predictor, row: np.ndarray, dots: np.ndarray) -> float:
+    """Return the sum of weights times covariances with the centres: the paper's equation 7."""
+    centers, weights = model.centers, model.weights
+    square = 0.0
+    for k in range(row.size):
+        square += row[k] * row[k]
+    for j in range(dots.size):
+        dots[j] = 0.0
+    # Four regressors at a time, because storing `dots` costs as much as reading a centre.
+    whole = row.size - row.size % 4
+    for k in range(0, whole, 4):
+        a, b, c, d = row[k], row[k + 1], row[k + 2], row[k + 3]
+        of_a, of_b, of_c, of_d = centers[k], centers[k + 1], centers[k + 2], centers[k + 3]
+        for j in range(dots.size):
+            dots[j] += a * of_a[j] + b * of_b[j] + c * of_c[j] + d * of_d[j]
+    for k in range(whole, row.size):
+        a, of_a = row[k], centers[k]
+        for j in range(dots.size):
+            dots[j] += a * of_a[j]
+    covariance_row(dots, square, model.center_squares, model.is_volterra, model.quadratic)
+    total = 0.0
+    for j in range(dots.size):
+        total += weights[j] * dots[j]
+    return total

@@ -1,0 +1,98 @@
+"""Running a function once per cell, where each cell holds a whole model.
+
+A free run of a small model takes less time than `xarray.apply_ufunc` needs to line up the model's
+variables, so data in memory are lined up here.
+"""
+
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from windstat._core.arrays.threads import map_slices
+from windstat._core.labelled.blocks import apply_blocks, is_lazy, with_whole
+
+Dims = tuple[Hashable, ...]
+Operand = tuple[xr.Variable, Dims]  # with the dimensions that the function gets whole
+
+
+class Output(NamedTuple):
+    """The dimensions and type of one cell's value."""
+
+    dims: Dims = ()
+    dtype: type = np.float64
+
+
+def map_cells(
+    function: Callable[..., Mapping[str, Any]],
+    operands: Sequence[Operand],
+    outputs: Mapping[str, Output],
+    sizes: Mapping[Hashable, int],
+) -> dict[str, xr.Variable]:
+    """Broadcast the operands' other dimensions, and gather what `function` returns by name.
+
+    `sizes` gives the outputs' own dimensions. A value that is shorter, or absent, leaves NaN, or
+    zero for a type without NaN.
+    """
+    shapes = {name: tuple(sizes[dim] for dim in out.dims) for name, out in outputs.items()}
+    ranks = [len(core) for _, core in operands]
+    on_blocks = partial(_each_cell, function, ranks, outputs, shapes)
+    if is_lazy(*(variable for variable, _ in operands)):
+        cell_bytes = 8 * sum(map(math.prod, shapes.values()))
+        lazy = apply_blocks(
+            on_blocks,
+            *(
+                with_whole(xr.DataArray(v), *core, bytes_per_cell=cell_bytes)
+                for v, core in operands
+            ),
+            core_dims=[core for _, core in operands],
+            new_dims=[out.dims for out in outputs.values()],
+            dtypes=[out.dtype for out in outputs.values()],
+            sizes=sizes,
+        )
+        return {name: array.variable for name, array in zip(outputs, lazy, strict=True)}
+    cells = tuple(dict.fromkeys(d for v, core in operands for d in v.dims if d not in core))
+    arrays = on_blocks(*(_lined_up(variable, cells + core) for variable, core in operands))
+    return {
+        name: xr.Variable(cells + out.dims, array)
+        for (name, out), array in zip(outputs.items(), arrays, strict=True)
+    }
+
+
+def _lined_up(variable: xr.Variable, dims: Dims) -> np.ndarray:
+    values = np.asarray(variable.data)
+    if variable.dims == dims:
+        return values
+    values = values.transpose([variable.dims.index(dim) for dim in dims if dim in variable.dims])
+    return values[tuple(slice(None) if dim in variable.dims else None for dim in dims)]
+
+
+def _each_cell(
+    function: Callable[..., Mapping[str, Any]],
+    ranks: list[int],
+    outputs: Mapping[str, Output],
+    shapes: Mapping[str, tuple[int, ...]],
+    *blocks: np.ndarray,
+) -> tuple[np.ndarray, ...]:
+    leading = [block.shape[: block.ndim - rank] for block, rank in zip(blocks, ranks, strict=True)]
+    cells = np.broadcast_shapes(*set(leading))
+    spread = [
+        block if shape == cells else np.broadcast_to(block, cells + block.shape[len(shape) :])
+        for block, shape in zip(blocks, leading, strict=True)
+    ]
+    arrays = {
+        name: np.full(cells + shapes[name], np.nan if issubclass(dtype, np.inexact) else 0, dtype)
+        for name, (_, dtype) in outputs.items()
+    }
+    indices = list(np.ndindex(cells))
+
+    def fill(some: slice) -> None:
+        for index in indices[some]:
+            for name, value in function(*(block[index] for block in spread)).items():
+                arrays[name][(*index, *map(slice, np.shape(value)))] = value
+
+    map_slices(fill, len(indices))
+    return tuple(arrays.values())

@@ -1,0 +1,58 @@
+"""Finding the input, the output and the time axis of a record."""
+
+import warnings
+from collections.abc import Hashable
+
+import numpy as np
+import xarray as xr
+
+from windstat._core.labelled.results import result_attrs
+from windstat._core.labelled.time import elapsed_seconds
+from windstat._core.labelled.units import without_pint
+from windstat._sysid.arrays.timeline import Timeline
+
+
+def series(ds: xr.Dataset, name: Hashable, role: str, dim: Hashable) -> xr.Variable:
+    """Return the variable that plays the `role` of input or output."""
+    if name not in ds.variables:
+        raise ValueError(
+            f"The {role} {name!r} is not in this Dataset, which has {list(ds.data_vars)}. "
+            f"Name the right variable with {role}= in narx(), or rename it."
+        )
+    variable = ds.variables[name]
+    if hasattr(variable.data, "magnitude"):
+        variable = without_pint(ds[name]).variable
+    if variable.dtype.kind not in "fiub":
+        raise TypeError(f"The {role} {name!r} holds {variable.dtype}, but must hold real numbers.")
+    if dim not in variable.dims:
+        raise ValueError(f"The {role} {name!r} does not vary along {dim!r}. Choose it with dim=.")
+    return variable
+
+
+def timeline(ds: xr.Dataset, dim: Hashable, span: int, windows: int = 1) -> Timeline:
+    """Read the time axis, which must hold `windows` unbroken runs of `span` samples."""
+    size = ds.sizes[dim]
+    found = Timeline.from_seconds(_seconds(ds, dim)) if size > 1 else None
+    if found is None or found.window_count(span) < windows:
+        raise ValueError(
+            f"The record is too short for these lags: it needs {max(span + windows - 1, 2)} "
+            f"samples in a row, or more if it has gaps, and has {size} in all. "
+            "Use a longer record, or lower input_lags, output_lags or lead."
+        )
+    return found
+
+
+def _seconds(ds: xr.Dataset, dim: Hashable) -> np.ndarray:
+    seconds = elapsed_seconds(ds, dim)
+    if seconds is not None:
+        return seconds
+    warnings.warn(
+        f"{dim!r} has no coordinate of dates or seconds, so the time step is taken as 1 s. "
+        f"Give it one with .assign_coords({dim}=...).",
+        stacklevel=4,
+    )
+    return np.arange(ds.sizes[dim], dtype=np.float64)
+
+
+def result(kind, variables, coords, settings):
+    return xr.Dataset(variables, coords, result_attrs(kind, settings))

@@ -1,0 +1,71 @@
+"""The paper's validation: each segment's model on all the other segments."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import xarray as xr
+
+from windstat._core.kernels.status import Status
+from windstat._core.labelled.results import described, make_result, status_variable
+from windstat._sysid.labelled import layout, records
+from windstat._sysid.labelled.prediction import as_record, record_dim, run
+
+
+def validate(
+    model: xr.Dataset, record: xr.Dataset, *, over: Hashable = "segment", free_run: bool = False
+) -> xr.Dataset:
+    """Score the model of each segment on every segment that it was not trained on.
+
+    Parameters
+    ----------
+    record : xarray.Dataset
+        The segments, usually those that trained the models.
+    over : str
+        The dimension of the segments, in both the model and the record.
+    free_run : bool
+        Score `simulate` instead of `predict`.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``rmse`` in the output's units, ``relative_rmse`` (over the output's standard deviation),
+        ``count`` and ``status``, with the models along `over` and the scored segments along
+        ``test_<over>``. Errors are NaN where the two labels are equal, and where a run diverged.
+    """
+    record = as_record(model, record)
+    if over not in model.dims or over not in record.dims:
+        shared = [dim for dim in record.dims if dim in model.dims]
+        raise ValueError(
+            f"validate() needs one model per segment, but {over!r} is not a dimension of both the "
+            f"model and the record. They share {shared}; name the segments' with over=."
+        )
+    tested, dim = f"test_{over}", record_dim(model, record)
+    others = record.reset_coords(drop=True).rename({over: tested})
+    measured = records.series(others, model.attrs["output"], "output", dim).astype(np.float64)
+    found = run(model, others, free_run=free_run, variance=False)
+
+    is_unseen = model[over].variable != others[tested].variable
+    error = found.variables["prediction"] - measured
+    is_scored = np.isfinite(error) & is_unseen
+    count = is_scored.sum(dim)
+    status = found.variables["status"]
+    divisor = count.where((count > 0) & (status != Status.DIVERGED.value))
+
+    def mean(values: xr.Variable) -> xr.Variable:
+        return values.set_dims(error.sizes).where(is_scored, 0).sum(dim) / divisor
+
+    def labelled(values: xr.Variable) -> xr.DataArray:
+        return found["status"].copy(data=values.transpose(*status.dims).data, deep=False)
+
+    rmse, spread = mean(error**2) ** 0.5, mean((measured - mean(measured)) ** 2) ** 0.5
+    units = layout.units_of(model, "output")
+    variables = {
+        "rmse": described(labelled(rmse), "root mean square error", units),
+        "relative_rmse": described(
+            labelled(rmse / spread.where(spread > 0)), "error over standard deviation", "1"
+        ),
+        "count": described(labelled(count), "steps scored", "1"),
+        "status": status_variable(found["status"]),
+    }
+    settings = {"output": model.attrs["output"], "over": over, "free_run": free_run}
+    return make_result("validation", variables, settings)
