@@ -1,0 +1,115 @@
+"""Estimators of the Gumbel and generalised extreme value distributions."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from windstat._distributions.arrays.extreme_families import GEV, Gumbel, GumbelMin
+from windstat._distributions.arrays.samples import Samples
+from windstat._distributions.arrays.solvers import Ascent, bisect, compiled_objective, maximise
+from windstat._distributions.kernels import gev
+from windstat._distributions.kernels.gumbel import fit_rows
+
+_LN2, _LN3 = math.log(2), math.log(3)
+# The likelihood of fewer samples than this can have several peaks.
+_SHORT = 40
+_OTHER_SHAPES = (-0.6, 0.0, 0.8)
+
+
+def gumbel_by_likelihood(samples: Samples) -> Gumbel:
+    """Maximise the likelihood of the maximum type."""
+    return Gumbel(*_location_and_scale(samples, samples.lowest, -1.0))
+
+
+def gumbel_min_by_likelihood(samples: Samples) -> GumbelMin:
+    """Maximise the likelihood of the minimum type."""
+    return GumbelMin(*_location_and_scale(samples, samples.highest, 1.0))
+
+
+def _location_and_scale(
+    samples: Samples, extreme: np.ndarray, sign: float
+) -> tuple[np.ndarray, np.ndarray]:
+    fitted = np.empty((2, samples.size.size))
+    fit_rows(samples.values, samples.weights, samples.size, extreme, sign, False, fitted)
+    return extreme + sign * fitted[1], 1 / fitted[0]
+
+
+def l_moments(samples: Samples) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the first three L-moments, from the unbiased probability-weighted moments."""
+    mean = samples.mean_of(samples.values)
+    centred = np.nan_to_num(samples.ordered() - mean[:, None], copy=False)
+    rank, n = np.arange(centred.shape[1], dtype=float), samples.size.astype(float)
+    b1 = centred @ rank / (n * (n - 1))
+    b2 = centred @ (rank * (rank - 1)) / (n * (n - 1) * (n - 2))
+    return mean, 2 * b1, 6 * (b2 - b1)
+
+
+def gumbel_by_l_moments(samples: Samples) -> Gumbel:
+    """Keep the first two L-moments."""
+    mean, spread, _ = l_moments(samples)
+    return Gumbel(mean - np.euler_gamma * spread / _LN2, spread / _LN2)
+
+
+def gumbel_min_by_l_moments(samples: Samples) -> GumbelMin:
+    """Keep the first two L-moments."""
+    mean, spread, _ = l_moments(samples)
+    return GumbelMin(mean + np.euler_gamma * spread / _LN2, spread / _LN2)
+
+
+def gev_by_l_moments(samples: Samples) -> GEV:
+    """Keep three L-moments: the L-skewness is 2 (3**shape - 1) / (2**shape - 1) - 3."""
+    mean, spread, third = l_moments(samples)
+    target = (third / spread + 3) / 2 * _LN2 / _LN3
+    shape = bisect(lambda s: special.exprel(s * _LN3) / special.exprel(s * _LN2) - target, -30, 1)
+    # An L-skewness of ±1, from all samples but one being equal, belongs to no distribution.
+    shape[np.abs(third / spread) > 1 - 1e-8] = np.nan
+    return _with_shape(mean, spread, shape)
+
+
+def _with_shape(mean: np.ndarray, spread: np.ndarray, shape: np.ndarray) -> GEV:
+    """Return the distribution of this shape that has these first two L-moments."""
+    gamma = special.gamma(1 - shape)
+    scale = spread / (gamma * _LN2 * special.exprel(shape * _LN2))
+    offset = np.where(np.abs(shape) < 1e-8, np.euler_gamma, (gamma - 1) / shape)
+    return GEV(mean - scale * offset, scale, shape)
+
+
+def gev_by_likelihood(samples: Samples) -> GEV:
+    """Return the highest peak of the likelihood among shapes of -1 and more."""
+    mean, spread, third = l_moments(samples)
+    values = (samples.values - mean[:, None]) / spread[:, None]
+    lowest, highest = (samples.lowest - mean) / spread, (samples.highest - mean) / spread
+
+    def climb(rows: np.ndarray, shape: np.ndarray) -> Ascent:
+        objective = compiled_objective(gev.fill_likelihood, values, samples.size, rows)
+        return maximise(objective, _start(shape, lowest[rows], highest[rows]), max_steps=80)
+
+    c = _LN2 / _LN3 - 2 / (3 + third / spread)  # Hosking's approximation of the L-moment fit.
+    first = climb(np.arange(mean.size), np.clip(7.859 * c - 2.9554 * c * c, -0.8, 0.8))
+    point, peak = first.point, np.where(first.converged, first.value, -np.inf)
+    reached = first.value
+
+    again = np.flatnonzero(~first.converged | (samples.size < _SHORT))
+    others = climb(np.tile(again, len(_OTHER_SHAPES)), np.repeat(_OTHER_SHAPES, again.size))
+    for other in zip(*(np.split(array, len(_OTHER_SHAPES)) for array in others), strict=True):
+        where, value, converged = other
+        higher = converged & (value > peak[again])
+        point[again[higher]], peak[again[higher]] = where[higher], value[higher]
+        reached[again] = np.fmax(reached[again], value)
+
+    # At shape -1 the best upper bound is the highest sample, and the scale its lead on the mean.
+    edge = -np.log(highest) - 1
+    on_edge = np.where(np.isfinite(peak), edge > peak, edge > reached - 1e-3)
+    point[np.isinf(peak)] = np.nan
+    bound = np.column_stack([1e-8 * highest, np.log(highest), np.full_like(edge, gev.MIN_SHAPE)])
+    location, log_scale, shape = np.where(on_edge[:, None], bound, point).T
+    return GEV(mean + spread * location, spread * np.exp(log_scale), shape)
+
+
+def _start(shape: np.ndarray, lowest: np.ndarray, highest: np.ndarray) -> np.ndarray:
+    """Return points for standardised samples, widened so that every sample is well inside."""
+    guess = _with_shape(np.zeros_like(shape), np.ones_like(shape), shape)
+    below, above = guess.location - lowest, highest - guess.location
+    needed = np.maximum(1.2 * np.maximum(shape * below, -shape * above), below / 20)
+    return np.column_stack([guess.location, np.log(np.maximum(guess.scale, needed)), shape])

@@ -1,0 +1,257 @@
+"""The table of models and their estimators, and the checks of a call against it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pywt
+
+from windstat._core.arrays.arguments import non_negative, one_of, whole_number
+from windstat._distributions.arrays import extremes, wavelet, weibull
+from windstat._distributions.arrays.extreme_families import GEV, Gumbel, GumbelMin
+from windstat._distributions.arrays.families import (
+    Distribution,
+    Gamma,
+    Lognormal,
+    Rayleigh,
+    Weibull,
+)
+from windstat._distributions.arrays.mixture import WeibullMixture, mixture_by_likelihood
+from windstat._distributions.arrays.tabulated import Tabulated
+
+
+@dataclass(frozen=True)
+class Method:
+    """An estimator, the options that it takes with their defaults, and what it needs."""
+
+    estimate: Callable[..., Distribution]
+    options: Mapping[str, Any] = field(default_factory=dict)
+    #: Whether it gives the same answer for a condensed record.
+    condensable: bool = False
+    #: Its default `resolution`, or None if it takes none.
+    resolution: float | str | None = 0.0
+
+
+@dataclass(frozen=True)
+class Model:
+    """A family and its estimators, the default first."""
+
+    family: type[Distribution]
+    methods: Mapping[str, Method]
+    min_samples: int = 4
+
+
+def _likelihood(estimate: Callable[..., Distribution]) -> Method:
+    return Method(estimate, condensable=True)
+
+
+def _moments(estimate: Callable[..., Distribution]) -> Method:
+    return Method(estimate, condensable=True, resolution=None)
+
+
+def _wavelet(estimate: Callable[..., Distribution], **options: Any) -> Method:
+    shared = {"wavelet": "sym8", "level": None, "threshold": None, "thresholding": None}
+    return Method(estimate, shared | options, resolution="auto")
+
+
+# Results store a model's position in this table, so new ones go at the end.
+MODELS = {
+    "weibull": Model(
+        Weibull,
+        {
+            "mle": _likelihood(weibull.by_likelihood),
+            "moments": _moments(weibull.by_moments),
+            "least_squares": Method(weibull.by_least_squares),
+            "wasp": Method(weibull.by_wasp),
+        },
+    ),
+    "rayleigh": Model(
+        Rayleigh,
+        {
+            "mle": _likelihood(weibull.rayleigh_by_likelihood),
+            "moments": _moments(weibull.rayleigh_by_moments),
+        },
+    ),
+    "lognormal": Model(
+        Lognormal,
+        {
+            "mle": _likelihood(weibull.lognormal_by_likelihood),
+            "moments": _moments(weibull.lognormal_by_moments),
+        },
+    ),
+    "gamma": Model(
+        Gamma,
+        {
+            "mle": _likelihood(weibull.gamma_by_likelihood),
+            "moments": _moments(weibull.gamma_by_moments),
+        },
+    ),
+    "weibull_mixture": Model(
+        WeibullMixture, {"mle": Method(mixture_by_likelihood)}, min_samples=20
+    ),
+    "finsler": Model(
+        Weibull,
+        {
+            "mle": _likelihood(weibull.by_likelihood),
+            "boundary_value": Method(weibull.through_quantiles, {"quantiles": (0.25, 0.9)}),
+        },
+    ),
+    "wavelet": Model(
+        Tabulated,
+        {
+            "invariant": _wavelet(wavelet.invariant),
+            "binned": _wavelet(wavelet.binned, bins=None),
+            "empirical": _wavelet(wavelet.empirical, bins=None),
+        },
+        min_samples=8,
+    ),
+    "gumbel": Model(
+        Gumbel,
+        {
+            "mle": Method(extremes.gumbel_by_likelihood),
+            "lmoments": Method(extremes.gumbel_by_l_moments, resolution=None),
+        },
+    ),
+    "gumbel_min": Model(
+        GumbelMin,
+        {
+            "mle": Method(extremes.gumbel_min_by_likelihood),
+            "lmoments": Method(extremes.gumbel_min_by_l_moments, resolution=None),
+        },
+    ),
+    "gev": Model(
+        GEV,
+        {
+            "mle": Method(extremes.gev_by_likelihood),
+            "lmoments": Method(extremes.gev_by_l_moments, resolution=None),
+        },
+        min_samples=5,
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A checked choice of model, method and options: all that a worker needs to fit."""
+
+    model: str
+    method: str
+    options: Mapping[str, Any]
+    resolution: float | str
+
+    @classmethod
+    def checked(cls, model: str, method: str | None = None, **given: Any) -> "Recipe":
+        """Check a call's arguments and fill in the defaults, for which None stands."""
+        methods = MODELS[one_of("model", model, MODELS)].methods
+        if method is None:
+            method = next(iter(methods))
+        chosen = methods[one_of(f"method for {model!r}", method, methods)]
+        options = dict(chosen.options)
+        if chosen.resolution is not None:
+            options["resolution"] = chosen.resolution
+        for name, value in given.items():
+            if value is not None and name not in options:
+                raise ValueError(
+                    f"{name}= does not apply to {model!r} with method={method!r}. "
+                    + _where_it_applies(name)
+                )
+            if value is not None:
+                options[name] = _CHECKS[name](value)
+        if model == "wavelet":
+            options["level"] = _level_for(options["threshold"], options["level"])
+        resolution = options.pop("resolution", 0.0)
+        return cls(model, method, options, resolution)
+
+    @classmethod
+    def from_settings(cls, attrs: Mapping[str, Any]) -> "Recipe":
+        """Rebuild the recipe that a result's attributes record."""
+        stored = {name: np.asarray(attrs[name]).tolist() for name in _CHECKS if name in attrs}
+        return cls.checked(attrs["model"], attrs["method"], **stored)
+
+    def settings(self) -> dict[str, Any]:
+        """Return what a result's attributes record."""
+        choice = {"model": self.model, "method": self.method}
+        return {**choice, **self.options, "resolution": self.resolution or None}
+
+    @property
+    def family(self) -> type[Distribution]:
+        """The class of the fitted distribution."""
+        return MODELS[self.model].family
+
+    @property
+    def estimator(self) -> Method:
+        """The chosen row of the table."""
+        return MODELS[self.model].methods[self.method]
+
+    @property
+    def fits_intervals(self) -> bool:
+        """Whether rounded values enter the likelihood as intervals."""
+        return self.method == "mle" and bool(self.resolution)
+
+
+def _where_it_applies(option: str) -> str:
+    takers = {
+        f"method={name!r}": None
+        for model in MODELS.values()
+        for name, method in model.methods.items()
+        if option in method.options or (option == "resolution" and method.resolution is not None)
+    }
+    return f"It goes with {', '.join(takers)}." if takers else "No model takes it."
+
+
+def _resolution(value: Any) -> float | str:
+    if isinstance(value, str):
+        return one_of("resolution, unless a step in m/s,", value, ["auto"])
+    return non_negative("resolution", value)
+
+
+def _quantiles(value: Any) -> tuple[float, float]:
+    if np.shape(value) == (2,):
+        low, high = sorted(non_negative("quantiles", q) for q in value)
+        if 0 < low < high < 1:
+            return low, high
+    raise ValueError(f"quantiles must be two different numbers between 0 and 1; got {value!r}.")
+
+
+def _orthogonal_wavelet(value: Any) -> str:
+    name = str(getattr(value, "name", value)).lower()
+    if name not in pywt.wavelist(kind="discrete") or not pywt.Wavelet(name).orthogonal:
+        raise ValueError(
+            "wavelet must name an orthogonal wavelet of PyWavelets, such as 'haar', 'db4', "
+            f"'sym15' or 'coif3'; got {value!r}."
+        )
+    return name
+
+
+def _threshold(value: Any) -> wavelet.Threshold:
+    if isinstance(value, str):
+        return one_of("threshold, unless given as numbers,", value, ["global", "by_level"])
+    if np.ndim(value) == 0:
+        return non_negative("threshold", value)
+    return [non_negative("threshold", one) for one in value]
+
+
+def _level_for(threshold: wavelet.Threshold | None, level: int | None) -> int | None:
+    if not isinstance(threshold, list):
+        return level
+    if level not in (None, len(threshold)):
+        raise ValueError(f"level={level} needs {level} thresholds; got {len(threshold)}.")
+    return _within("level", len(threshold), 1, wavelet.MAX_LEVEL)
+
+
+def _within(name: str, value: Any, minimum: int, maximum: int) -> int:
+    if whole_number(name, value, minimum=minimum) > maximum:
+        raise ValueError(f"{name} must be at most {maximum}; got {value!r}.")
+    return int(value)
+
+
+_CHECKS: dict[str, Callable[[Any], Any]] = {
+    "resolution": _resolution,
+    "quantiles": _quantiles,
+    "wavelet": _orthogonal_wavelet,
+    "level": lambda value: _within("level", value, 1, wavelet.MAX_LEVEL),
+    "bins": lambda value: _within("bins", value, 2, wavelet.MAX_BINS),
+    "threshold": _threshold,
+    "thresholding": lambda value: one_of("thresholding", value, ["soft", "hard"]),
+}

@@ -1,0 +1,215 @@
+"""Wavelet density estimators: Datta's two, and a translation-invariant one.
+
+All three apply an orthonormal transform to the share of the samples in each bin, so a given
+threshold means the same to each. Levels are numbered from the finest, as in the paper.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pywt
+from scipy.fft import irfft, rfft, rfftfreq
+
+from windstat._distributions.arrays.rounding import spread
+from windstat._distributions.arrays.samples import Samples
+from windstat._distributions.arrays.tabulated import NODES, Tabulated
+
+Threshold = str | float | Sequence[float]
+
+MAX_BINS = NODES - 1
+MAX_LEVEL = 10
+_PERIOD = 2**MAX_LEVEL  # The invariant estimator's bins, and as many again to keep the ends apart.
+_INVARIANT_LEVEL = 7
+_EMPIRICAL_BINS = 64
+_CASCADE = 5  # Refinements that turn the filter into a table of the scaling function.
+_ROWS_AT_A_TIME = 16
+_FLOOR = 0.01  # Samples' worth of density that is spread evenly, so that none has zero likelihood.
+
+
+@dataclass(frozen=True)
+class Shrinkage:
+    """Which transform to use, and how to threshold it. None asks for the estimator's default."""
+
+    wavelet: str
+    level: int | None
+    threshold: Threshold | None
+    thresholding: str | None
+
+    def levels_for(self, bins: int) -> int:
+        """Return the given level, or the one that leaves about eight coarse coefficients."""
+        return self.level or max(1, round(np.log2(bins / 8)))
+
+    def apply(self, detail: np.ndarray, level: int, bins: int, noise: np.ndarray) -> np.ndarray:
+        """Threshold one level. The rules are noise sqrt(2 ln m), for m coefficients at stake."""
+        limit: Any
+        if self.threshold is None or isinstance(self.threshold, str):
+            stake = bins if self.threshold == "global" else max(bins / 2**level, 2)
+            limit = noise * np.sqrt(2 * np.log(stake))
+        else:
+            each = isinstance(self.threshold, Sequence)
+            limit = np.asarray(self.threshold)[level - 1] if each else self.threshold
+        if self.thresholding == "hard":
+            return np.where(np.abs(detail) > limit, detail, 0)
+        return detail - np.clip(detail, -limit, limit)
+
+
+def binned(samples: Samples, bins: int | None, **shrinkage: Any) -> Tabulated:
+    """Datta's section 3.1: bin, transform, threshold, reconstruct and interpolate."""
+    rule = Shrinkage(**shrinkage)
+
+    def estimate(part: Samples, count: int) -> Tabulated:
+        lower, upper = _range(part, margin=0)
+        shares = _histogram(part, lower, upper, count)
+        smooth = _denoise(shares, rule, "symmetric", count, _noise(shares, part.size))
+        return _tabulate(smooth, lower, upper, part.size)
+
+    counts = _quarter_of(samples.size) if bins is None else np.full(samples.size.size, bins)
+    return _in_batches(estimate, samples, counts)
+
+
+def empirical(samples: Samples, bins: int | None, **shrinkage: Any) -> Tabulated:
+    """Datta's equations 7 to 9: each coefficient is the mean of its basis function over the data.
+
+    Transforming a much finer histogram gives those means, with each function tabulated by the
+    cascade algorithm; and reconstructing without the extra levels sums the series.
+    """
+    rule = Shrinkage(**shrinkage)
+
+    def estimate(part: Samples, count: int) -> Tabulated:
+        lower, upper = _range(part, margin=0.1)
+        fine = _histogram(part, lower, upper, count << _CASCADE)
+        noise = _noise(fine.reshape(len(fine), count, -1).sum(axis=2), part.size)
+        smooth = _denoise(fine * 2 ** (_CASCADE / 2), rule, "zero", count, noise, drop=_CASCADE)
+        return _tabulate(smooth, lower, upper, part.size)
+
+    return _in_batches(estimate, samples, np.full(samples.size.size, bins or _EMPIRICAL_BINS))
+
+
+def invariant(samples: Samples, **shrinkage: Any) -> Tabulated:
+    """Average the binned estimator over every shift of the bins, by the stationary transform."""
+    rule = Shrinkage(**shrinkage)
+    response, squared, widths = _filter_bank(rule.wavelet, rule.level or _INVARIANT_LEVEL)
+
+    def estimate(part: Samples, count: int) -> Tabulated:
+        lower, upper = _range(part, margin=0.1)
+        shares = _histogram(part, lower, upper, count)
+        # A rounded record starts with a jump, which would ring if it were not mirrored.
+        mirrored = shares[:, ::-1] * (part.resolution > 0)[:, None]
+        spectrum = rfft(np.hstack([shares, mirrored]))[:, None]
+        signal = spectrum * _unrounding(part.resolution * count / (upper - lower))[:, None]
+        coefficients = irfft(signal * response)
+        details = coefficients[:, :-1]
+        if rule.threshold is None and rule.thresholding is None:
+            variance = spectrum * squared[:-1] / part.size[:, None, None]
+            details *= _garrote(details, variance, widths[:-1])
+        else:
+            noise = _noise(shares, part.size)
+            for index in range(details.shape[1]):
+                details[:, index] = rule.apply(details[:, index], index + 1, count, noise)
+        smooth = irfft(np.sum(rfft(coefficients) * (response.conj() / widths), axis=1))
+        return _tabulate(smooth[:, :count], lower, upper, part.size)
+
+    return _in_batches(estimate, samples, np.full(samples.size.size, MAX_BINS))
+
+
+@cache
+def _filter_bank(wavelet: str, levels: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the spectra of the basis functions and of their squares, and their widths in bins.
+
+    The rows are the details from the finest, then the approximation.
+    """
+    impulse = np.eye(1, _PERIOD)[0]
+    functions = np.array(pywt.swt(impulse, wavelet, levels, trim_approx=True)[::-1])
+    widths = 2.0 ** np.minimum(np.arange(1, levels + 2), levels)
+    return rfft(functions), rfft(functions**2), widths[:, None]
+
+
+def _garrote(details: np.ndarray, variance: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """Return the factors max(1 - t variance / energy, 0), given the spectrum of the variance.
+
+    A coefficient's variance is sum(psi**2 share) / n, so it follows the density. Both it and the
+    energy are pooled over half a wavelet's width. Finer levels have more coefficients that could
+    stand out by chance, so t is the binary logarithm of their number, and at least 3.
+    """
+    pool = np.exp(-0.5 * (np.pi * rfftfreq(_PERIOD) * widths) ** 2)
+    energy, noise = irfft(rfft(details**2) * pool), irfft(variance * pool)
+    strictness = np.maximum(np.log2(MAX_BINS / widths), 3)
+    return np.clip(1 - strictness * np.maximum(noise, 1e-16) / np.maximum(energy, 1e-30), 0, 1)
+
+
+def _unrounding(step: np.ndarray) -> np.ndarray:
+    """Return the filter for values that were rounded to `step` bins and then spread.
+
+    Each of those blurs by a box, which is undone. Nothing finer than two steps can be known.
+    """
+    cycles = np.minimum(rfftfreq(_PERIOD) * step[:, None], 0.75)
+    return np.exp(-((cycles / 0.4) ** 4)) / np.sinc(cycles) ** 2
+
+
+def _denoise(
+    signal: np.ndarray, rule: Shrinkage, mode: str, bins: int, noise: np.ndarray, drop: int = 0
+) -> np.ndarray:
+    """Threshold a decimated transform, after discarding its `drop` finest levels."""
+    # `wavedec` would warn about levels that are all boundary, which the paper uses.
+    coarse, details = signal, []
+    for level in range(1 - drop, rule.levels_for(bins) + 1):
+        coarse, detail = pywt.dwt(coarse, rule.wavelet, mode)
+        details.append(rule.apply(detail, level, bins, noise) if level > 0 else 0 * detail)
+    return pywt.waverec([coarse, *details[::-1]], rule.wavelet, mode)[:, : signal.shape[1]]
+
+
+def _noise(shares: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """Return the standard deviation of the share of the bin in which a typical sample falls."""
+    n = size[:, None]
+    typical = (n * np.sum(shares**2, axis=1, keepdims=True) - 1) / (n - 1)
+    return np.sqrt(np.maximum(typical, 1 / shares.shape[1]) / n)
+
+
+def _quarter_of(size: np.ndarray) -> np.ndarray:
+    """Return the paper's n/4 bins, cut to four binary digits so that like cells share a batch."""
+    quarter = np.clip(size // 4, 2, MAX_BINS)
+    spare = np.maximum(np.frexp(quarter)[1] - 4, 0)
+    return quarter >> spare << spare
+
+
+def _range(samples: Samples, margin: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the ends of the grid. A rounded record's begins with its first interval."""
+    half, room = samples.resolution / 2, margin * (samples.highest - samples.lowest)
+    lower = samples.lowest - np.where(half > 0, half, room)
+    return np.maximum(lower, 0), samples.highest + half + room
+
+
+def _histogram(samples: Samples, lower: np.ndarray, upper: np.ndarray, bins: int) -> np.ndarray:
+    position = (samples.values - lower[:, None]) * (bins / (upper - lower))[:, None]
+    return samples.shares(np.clip(np.floor(position), 0, bins - 1), bins)
+
+
+def _tabulate(
+    shares: np.ndarray, lower: np.ndarray, upper: np.ndarray, size: np.ndarray
+) -> Tabulated:
+    """Interpolate between the bins' centres, cut off what is negative, and restore unit area."""
+    bins = shares.shape[1]
+    position = np.clip(np.linspace(0, bins, NODES) - 0.5, 0, bins - 1)
+    left = np.minimum(position.astype(np.intp), bins - 2)
+    part = position - left
+    height = np.maximum((1 - part) * shares[:, left] + part * shares[:, left + 1], 0)
+    height += height.mean(axis=1, keepdims=True) * (_FLOOR / size[:, None])
+    area = np.trapezoid(height, axis=1) * (upper - lower) / (NODES - 1)
+    return Tabulated(height / area[:, None], lower, upper)
+
+
+def _in_batches(
+    estimate: Callable[[Samples, int], Tabulated], samples: Samples, bins: np.ndarray
+) -> Tabulated:
+    """Estimate rows of equal bin count together, a cache-sized batch at a time."""
+    if samples.resolution.any():
+        samples = replace(samples, values=spread(samples))
+    table = Tabulated(np.empty((bins.size, NODES)), np.empty(bins.size), np.empty(bins.size))
+    for count in np.unique(bins):
+        alike = np.flatnonzero(bins == count)
+        for rows in np.split(alike, range(_ROWS_AT_A_TIME, alike.size, _ROWS_AT_A_TIME)):
+            table.put(rows, estimate(samples.take(rows), int(count)))
+    return table

@@ -1,0 +1,114 @@
+"""Estimators of the Weibull distribution and its two-parameter rivals."""
+
+import numpy as np
+from scipy import special
+
+from windstat._distributions.arrays.families import Gamma, Lognormal, Rayleigh, Weibull
+from windstat._distributions.arrays.rounding import spread
+from windstat._distributions.arrays.samples import Samples
+from windstat._distributions.arrays.solvers import bisect
+from windstat._distributions.kernels.gumbel import fit_rows
+
+_LOG_SHAPES = (-5.0, 20.0)
+
+
+def by_likelihood(samples: Samples) -> Weibull:
+    """Maximise the likelihood, as a Gumbel fit of the logarithms."""
+    fitted = np.empty((2, samples.size.size))
+    fit_rows(samples.values, samples.weights, samples.size, samples.highest, 1.0, True, fitted)
+    return Weibull(fitted[0], samples.highest * np.exp(fitted[1]))
+
+
+def by_moments(samples: Samples) -> Weibull:
+    """Keep the mean and the variance: gamma(1 + 2/k) / gamma(1 + 1/k)**2 = 1 + var / mean**2."""
+    mean, relative_variance, _, _ = samples.moments()
+    target = np.log1p(relative_variance)
+    shape = np.exp(bisect(lambda log_k: target - _log_moment_ratio(np.exp(-log_k)), *_LOG_SHAPES))
+    return Weibull(shape, mean / special.gamma(1 + 1 / shape))
+
+
+def _log_moment_ratio(x: np.ndarray) -> np.ndarray:
+    """Return ln(gamma(1 + 2x) / gamma(1 + x)**2), from its series where the two cancel."""
+    series = sum(special.zeta(j) * (2**j - 2) / j * (-x) ** j for j in range(2, 7))
+    return np.where(x < 1e-3, series, special.gammaln(1 + 2 * x) - 2 * special.gammaln(1 + x))
+
+
+def by_least_squares(samples: Samples) -> Weibull:
+    """Regress ln(-ln(1 - F)) on ln(v), with the median ranks F = (i - 0.3) / (n + 0.4)."""
+    x = np.log(spread(samples))
+    share = (np.arange(x.shape[1]) + 0.7) / (samples.size[:, None] + 0.4)
+    y = np.log(-np.log1p(-share))
+    centre = samples.mean_of(x)
+    x -= centre[:, None]
+    shape = samples.mean_of(x * y) / samples.mean_of(x * x)
+    return Weibull(shape, np.exp(centre - samples.mean_of(y) / shape))
+
+
+def by_wasp(samples: Samples) -> Weibull:
+    """Keep the mean cube, and the share of time above the record's mean speed."""
+    v = samples.values
+    mean, mean_cube = samples.mean_of(v), samples.mean_of(v * v * v)
+    above = spread(samples) if samples.resolution.any() else v
+    target = np.log(-np.log(samples.mean_of(above > mean[:, None])))
+    skew = np.log(mean_cube / mean**3) / 3
+
+    def excess(log_k: np.ndarray) -> np.ndarray:
+        k = np.exp(log_k)
+        return target - k * (special.gammaln(1 + 3 / k) / 3 - skew)
+
+    shape = np.exp(bisect(excess, *_LOG_SHAPES))
+    return Weibull(shape, np.cbrt(mean_cube / special.gamma(1 + 3 / shape)))
+
+
+def through_quantiles(samples: Samples, quantiles: tuple[float, float]) -> Weibull:
+    """Solve the boundary-value problem: pass through two quantiles of the record."""
+    ordered = spread(samples)
+    position = np.multiply.outer(samples.size - 1, quantiles)
+    below = position.astype(np.intp)
+    left, right = (np.take_along_axis(ordered, index, axis=1) for index in (below, below + 1))
+    x = np.log(left + (position - below) * (right - left))
+    y = np.log(-np.log1p(-np.array(quantiles)))
+    shape = (y[1] - y[0]) / (x[:, 1] - x[:, 0])
+    return Weibull(shape, np.exp(x[:, 0] - y[0] / shape))
+
+
+def rayleigh_by_likelihood(samples: Samples) -> Rayleigh:
+    """Keep the mean square."""
+    mean, relative_variance, _, _ = samples.moments()
+    return Rayleigh(np.full_like(mean, 2), mean * np.sqrt(1 + relative_variance))
+
+
+def rayleigh_by_moments(samples: Samples) -> Rayleigh:
+    """Keep the mean."""
+    mean = samples.moments()[0]
+    return Rayleigh(np.full_like(mean, 2), mean / special.gamma(1.5))
+
+
+def lognormal_by_likelihood(samples: Samples) -> Lognormal:
+    """Keep the mean and the variance of the logarithms."""
+    mean, _, log_gap, log_variance = samples.moments()
+    return Lognormal(np.sqrt(log_variance), mean * np.exp(-log_gap))
+
+
+def lognormal_by_moments(samples: Samples) -> Lognormal:
+    """Keep the mean and the variance."""
+    mean, relative_variance, _, _ = samples.moments()
+    return Lognormal(np.sqrt(np.log1p(relative_variance)), mean / np.sqrt(1 + relative_variance))
+
+
+def gamma_by_likelihood(samples: Samples) -> Gamma:
+    """Solve ln(k) - digamma(k) = ln(mean) - mean(ln v). The left side is within 1/2k and 1/k."""
+    mean, _, log_gap, _ = samples.moments()
+
+    def excess(k: np.ndarray) -> np.ndarray:
+        series = (1 + (1 - 0.1 / k**2) / (6 * k)) / (2 * k)
+        return log_gap - np.where(k > 300, series, np.log(k) - special.digamma(k))
+
+    shape = bisect(excess, 0.5 / log_gap, 1 / log_gap)
+    return Gamma(shape, mean / shape)
+
+
+def gamma_by_moments(samples: Samples) -> Gamma:
+    """Keep the mean and the variance."""
+    mean, relative_variance, _, _ = samples.moments()
+    return Gamma(1 / relative_variance, mean * relative_variance)

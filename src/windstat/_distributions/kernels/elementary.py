@@ -1,0 +1,43 @@
+"""Exponential and logarithm in plain arithmetic, so that loops which call them vectorise.
+
+A call to the C library's own would keep a loop scalar. Neither of these handles NaN.
+"""
+
+import math
+
+import numpy as np
+
+from windstat._core.kernels.compile import inline
+
+_LN2 = math.log(2.0)
+_EXP_SERIES = np.array([1 / math.factorial(power) for power in range(12, -1, -1)])
+_ATANH_SERIES = np.array([2 / power for power in range(19, 0, -2)])
+_MANTISSA_BITS = 52
+_EXPONENT_IN_LOW_BITS = 2.0**_MANTISSA_BITS + 1023
+_SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+
+
+@inline
+def exp(x: float) -> float:
+    """Return e**x as 2**n e**r with |r| <= ln(2)/2. It saturates beyond |x| = 700."""
+    x = min(max(x, -700.0), 700.0)
+    n = np.floor(x * (1 / _LN2) + 0.5)
+    r = x - n * _LN2
+    series = 0.0
+    for i in range(_EXP_SERIES.size):
+        series = series * r + _EXP_SERIES[i]
+    bits = np.float64(n + _EXPONENT_IN_LOW_BITS).view(np.int64) << _MANTISSA_BITS
+    return series * np.int64(bits).view(np.float64)
+
+
+@inline
+def log(x: float) -> float:
+    """Return ln(x) for x > 0, as n ln(2) + 2 atanh((m - 1)/(m + 1)) with m = x / 2**n near 1."""
+    bits = np.float64(x).view(np.int64)
+    n = (bits - _SQRT_HALF_BITS) >> _MANTISSA_BITS
+    m = np.int64(bits - (n << _MANTISSA_BITS)).view(np.float64)
+    s = (m - 1.0) / (m + 1.0)
+    square, series = s * s, 0.0
+    for i in range(_ATANH_SERIES.size):
+        series = series * square + _ATANH_SERIES[i]
+    return np.float64(np.int32(n)) * _LN2 + s * series
