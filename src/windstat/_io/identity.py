@@ -1,0 +1,69 @@
+"""Whether files that name no station are different stations, or periods of one."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from os.path import commonprefix
+
+import numpy as np
+
+_MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_DATES = re.compile(rf"(?i)(?<!\d)(19|20)\d\d([-_. ]?(\d\d|({_MONTH})[a-z]*))*(?!\d)")
+_DAY = 86_400.0
+
+
+@dataclass(frozen=True)
+class Extent:
+    """A file's name, its sorted times in seconds if it has any, and the position that it gives."""
+
+    stem: str
+    folder: str
+    seconds: np.ndarray | None
+    position: tuple[float, ...]
+
+
+def name_stations(
+    extents: Sequence[Extent], files: str, is_listed: Callable[[str], bool]
+) -> list[str]:
+    """Return the station of each file.
+
+    Files are periods of one station if they give the same position or none, hardly overlap in
+    time, and either have the same name but for a date, or follow each other without a break.
+    """
+    repeats = Counter(extent.stem for extent in extents)
+    own = [f"{e.folder}/{e.stem}" if repeats[e.stem] > 1 else e.stem for e in extents]
+    if len(set(own)) < len(own):
+        own = [f"{name} ({number})" for number, name in enumerate(own, 1)]
+    if files == "stations" or len(extents) < 2 or (files == "auto" and all(map(is_listed, own))):
+        return own
+    undated = [re.sub(r"^[\W_]+|[\W_]+$", "", _DATES.sub("", name)) for name in own]
+    if files == "periods":
+        return [_shared_name(undated, extents)] * len(extents)
+    names = list(own)
+    for name in set(undated):
+        members = [index for index, other in enumerate(undated) if other == name]
+        if len(members) > 1 and _are_periods([extents[index] for index in members], np.inf):
+            for index in members:
+                names[index] = name or _shared_name([], extents)
+    if len(set(names)) > 1 and not any(map(is_listed, names)) and _are_periods(extents, _DAY):
+        return [_shared_name(undated, extents)] * len(extents)
+    return names
+
+
+def _shared_name(names: list[str], extents: Sequence[Extent]) -> str:
+    return re.sub(r"[\W_]+\d*$", "", commonprefix(names)) or extents[0].folder or extents[0].stem
+
+
+def _are_periods(extents: Sequence[Extent], longest_break: float) -> bool:
+    spans = [extent.seconds for extent in extents if extent.seconds is not None]
+    if len(spans) < len(extents) or len({e.position for e in extents if e.position}) > 1:
+        return False
+    for before, after in pairwise(sorted(spans, key=lambda seconds: seconds[0])):
+        gap = after[0] - before[-1]
+        step = np.median(np.diff(before)) if before.size > 1 else 0.0
+        overlaps = gap <= 0 and -gap >= min(np.ptp(before), np.ptp(after)) / 2
+        if overlaps or gap > max(longest_break, 2 * step):
+            return False
+    return True

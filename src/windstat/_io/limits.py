@@ -1,0 +1,17 @@
+"""Sizes past which a file is refused, before it fills the memory."""
+
+MAX_BYTES = 2**30  # of one text file, or of an archive or workbook once unpacked
+MAX_MEMBERS = 20_000
+MAX_LINE_LENGTH = 2**20
+MAX_COLUMNS = 20_000
+MAX_PREAMBLE_LINES = 2_000
+MAX_CELLS = 200_000_000  # times × stations of a table's result
+
+
+def check_size(name: str, size: int) -> None:
+    """Refuse text of more than `MAX_BYTES`."""
+    if size > MAX_BYTES:
+        raise ValueError(
+            f"{name} holds more than {MAX_BYTES / 2**20:,.0f} MiB, the limit for a table. "
+            "Split it, or convert it to NetCDF or Zarr, which are read lazily."
+        )

@@ -1,0 +1,214 @@
+"""``windstat.read()``: users' files, as a Dataset in the package's conventions."""
+
+import codecs
+import os
+import warnings
+from collections.abc import Iterable, Sequence
+from datetime import tzinfo
+from pathlib import Path
+from typing import Any, Literal
+
+import xarray as xr
+
+from windstat._core.arrays.arguments import one_of
+from windstat._core.arrays.units import angle_factor, speed_factor
+from windstat._io.options import Options
+from windstat._io.paths import Paths, expand, kind_of_file
+from windstat._io.stations import StationTable, listed_stations, with_places
+from windstat._io.table.places import Place, look_up
+from windstat._io.table.reader import read_tables
+from windstat._io.table.zones import parse_zone
+
+Names = str | int | Sequence[str | int] | None
+
+
+def read(
+    paths: Paths,
+    *,
+    speed: Names = None,
+    direction: Names = None,
+    u: Names = None,
+    v: Names = None,
+    time: Names = None,
+    station: str | int | None = None,
+    units: str | None = None,
+    direction_units: str | None = None,
+    stations: StationTable | None = None,
+    crs: Any = None,
+    missing: float | str | Sequence[float | str] | None = None,
+    dayfirst: bool | None = None,
+    time_format: str | None = None,
+    timezone: str | tzinfo | None = None,
+    duplicates: Literal["raise", "first", "last"] = "raise",
+    files: Literal["auto", "stations", "periods"] = "auto",
+    member: str | None = None,
+    encoding: str | None = None,
+) -> xr.Dataset:
+    """Read wind records from text tables, workbooks, NetCDF files or Zarr stores.
+
+    Everything is worked out from the files. Where they leave a doubt, the error names the
+    argument that settles it.
+
+    Parameters
+    ----------
+    paths : path, pattern, folder, or a list of them
+        CSV and other text tables (also in zip, gz, bz2 or xz), xlsx, NetCDF or Zarr. A WAsP
+        ``.tab`` file gives what `read_tab` does, and a stored windstat result gives that result.
+    speed, direction : str or list of str, optional
+        The columns or variables with the wind. A list reads each column as a station. The columns
+        of a table without a header are called 0, 1, 2 and so on.
+    u, v : str or list of str, optional
+        The eastward and northward components, instead of `speed` and `direction`.
+    time : str or list of str, optional
+        The column with the time; or date and time of day; or year, month, day, hour and minute.
+    station : str, optional
+        The column that names each row's station.
+    units : str, optional
+        Unit of the speeds, such as ``"knots"`` or ``"0.1 m/s"``. Overrides the file's. A table
+        with neither is taken to be in m/s, with a warning.
+    direction_units : str, optional
+        Unit of the directions, such as ``"10 degrees"`` or ``"radians"``.
+    stations : path, DataFrame, Dataset or dict, optional
+        A table of the stations' names with ``lon`` and ``lat``, or ``x`` and ``y``, and perhaps
+        ``elevation``. Overrides the positions in the files.
+    crs : str, int or pyproj.CRS, optional
+        Coordinate system of ``x`` and ``y``, such as ``"EPSG:32632"``.
+    missing : number, str, or a list of them, optional
+        A table's own codes for no value, besides the usual ones.
+    dayfirst : bool, optional
+        Whether 01/02/2024 is in February. Needed only if no date in the table shows it.
+    time_format : str, optional
+        A `strptime` format for the time columns joined by spaces. For numbers: ``"excel"``,
+        ``"unix"``, ``"unix_ms"``, or ``"seconds"`` to keep them as they are.
+    timezone : str or tzinfo, optional
+        Zone of times that carry none, such as ``"Europe/Paris"`` or ``"-05:00"``.
+    duplicates : {"raise", "first", "last"}
+        What to do if a station has different values for one time.
+    files : {"auto", "stations", "periods"}
+        Whether files that name no station are different stations, or periods of one.
+    member : str, optional
+        Name or pattern of the archive members or workbook sheets to read. By default all.
+    encoding : str, optional
+        Encoding of the text, such as ``"cp1250"``.
+
+    Returns
+    -------
+    Dataset
+        ``wind_speed`` in m/s and, if the files have it, ``wind_from_direction`` in degrees, on
+        (time, station), with ``lon``, ``lat`` and ``elevation`` where known. Times are sorted,
+        and in UTC if their zone is known. Sentinels and impossible values are NaN, and are
+        counted for each station in ``excluded_count`` and ``excluded_direction_count``. NetCDF
+        and Zarr are lazy, and a grid keeps its dimensions.
+    """
+    options = Options(
+        *map(_texts, (speed, direction, u, v, time, station)),
+        units=units,
+        direction_units=direction_units,
+        missing=_texts(missing),
+        dayfirst=dayfirst,
+        time_format=time_format,
+        timezone=_zone(timezone),
+        duplicates=one_of("duplicates", duplicates, ("raise", "first", "last")),
+        files=one_of("files", files, ("auto", "stations", "periods")),
+        member=member,
+        encoding=encoding,
+    )
+    _check(options)
+    found = expand(paths)
+    if isinstance(stations, str | os.PathLike) and len(found) > 1:
+        found = [path for path in found if path.resolve() != Path(stations).expanduser().resolve()]
+    ds, notes = _read_files(found, options, listed_stations(stations, encoding))
+    if crs is not None:
+        ds.attrs["crs"] = _crs_text(crs)
+    if messages := _messages(notes):
+        ds.attrs["warnings"] = "\n".join(messages)
+    for message in messages:
+        warnings.warn(message, stacklevel=2)
+    return ds
+
+
+def _read_files(
+    paths: list[Path], options: Options, listed: dict[str, Place]
+) -> tuple[xr.Dataset, list[tuple[str, str]]]:
+    kinds = {kind_of_file(path): path.name for path in paths}
+    if len(kinds) > 1 or ("tab" in kinds and len(paths) > 1):
+        raise ValueError(
+            f"Cannot join {' and '.join(kinds.values())} with the other files. Read tables, NetCDF "
+            "or Zarr, and each .tab file separately."
+        )
+    if "tab" in kinds:
+        from windstat._io.tab import read_tab
+
+        return read_tab(paths[0]), []
+    if "store" in kinds:
+        from windstat._io.stores import read_stores  # dask is slow to import
+
+        find = look_up(listed)
+        ds, places, notes = read_stores(paths, options, lambda name: bool(find(name))), {}, []
+    else:
+        tables = read_tables(paths, options, listed)
+        ds, places, notes = tables.wind, tables.places, tables.notes
+    if listed and "station" not in ds.dims:
+        raise ValueError("stations= does not apply to a grid.")
+    if listed or places:
+        ds = with_places(ds, places, listed, lambda note: notes.append(("", note)))
+    return ds, notes
+
+
+def _texts(value: Any) -> tuple[str, ...]:
+    if value is None:
+        return ()
+    is_several = isinstance(value, Iterable) and not isinstance(value, str)
+    return tuple(map(str, value)) if is_several else (str(value),)
+
+
+def _zone(given: str | tzinfo | None) -> tzinfo | None:
+    if given is None or isinstance(given, tzinfo):
+        return given
+    if (zone := parse_zone(str(given))) is None:
+        raise ValueError(
+            f"Unknown timezone {given!r}. Pass a name such as 'Europe/Paris', or an offset such as "
+            "'-05:00'."
+        )
+    return zone
+
+
+def _check(options: Options) -> None:
+    if (options.u or options.v) and (options.speed or options.direction):
+        raise ValueError("Pass either speed= and direction=, or u= and v=; not both kinds.")
+    if len(options.u) != len(options.v):
+        raise ValueError("Pass both u= and v=, with as many names in one as in the other.")
+    if options.units is not None and not speed_factor(str(options.units)):
+        raise ValueError(f"Unknown units={options.units!r}. Pass one such as 'm/s' or 'knots'.")
+    if options.direction_units is not None and not angle_factor(str(options.direction_units)):
+        raise ValueError(
+            f"Unknown direction_units={options.direction_units!r}. Pass 'degrees', '10 degrees' "
+            "or 'radians'."
+        )
+    if options.dayfirst not in (None, True, False):
+        raise ValueError(f"dayfirst must be True or False; got {options.dayfirst!r}.")
+    try:
+        codecs.lookup(options.encoding or "utf-8")
+    except LookupError:
+        raise ValueError(f"Unknown encoding={options.encoding!r}.") from None
+
+
+def _crs_text(crs: Any) -> str:
+    import pyproj
+
+    try:
+        return pyproj.CRS.from_user_input(crs).to_string()
+    except pyproj.exceptions.CRSError:
+        raise ValueError(f"Unknown crs={crs!r}. Pass one such as 'EPSG:32632'.") from None
+
+
+def _messages(notes: list[tuple[str, str]]) -> list[str]:
+    """Say each remark once, however many files it applies to."""
+    files: dict[str, dict[str, None]] = {}
+    for name, note in notes:
+        files.setdefault(note, {})[name] = None
+    messages = []
+    for note, names in files.items():
+        first = next(iter(names)) + (f" and {len(names) - 1} more" if len(names) > 1 else "")
+        messages.append(f"{first}: {note}" if first else note)
+    return messages

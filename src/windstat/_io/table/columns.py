@@ -1,0 +1,152 @@
+"""The role of each column: a wind quantity, a part of the time, a fact about the station."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+from windstat._core.labelled.names import EASTING, ELEVATION, LATITUDE, LONGITUDE, NORTHING
+from windstat._io.table import zones
+from windstat._io.table.cells import squash, tidy
+from windstat._io.table.headings import Heading, read_heading
+from windstat._io.table.sources import Provider
+
+WIND = ("speed", "direction", "u", "v")
+CALENDAR = ("year", "month", "day", "day_of_year", "hour", "minute", "second")
+POSITION = ("lon", "lat", "x", "y", "elevation")
+
+_STATION = (
+    "(observation|weather|met)?(stations?|stn|sta|site|location|estacao|estacion|stazione|mast|buoy"
+    "|turbine|airport|станция|站点|地点)"
+)
+_ID = "(id|identifier|no|nr|num|number|nummer|code|abbr|wmo)"
+_WHEN = (
+    "(obs|observation|ob|valid|local|reference|measurement|mess|start|end|lst|standard|iso|unix)*"
+)
+_TIME = (
+    "(date|datum|data|fecha|time|zeit|uhrzeit|tid|tijd|stamp|stempel|valid|dt|ts|epoch|klo|and"
+    "|hora|heure|hour|日期|时间|時間|日時|時刻|年月日時?|дата|время)+"
+)
+_DEGREES = "(dd|deg|degrees?|decimal|north|east|n|e|wgs84)*"
+_ROLES = {
+    "year": "year|yr|yy|yyyy|jahr|jaar|ano|annee|anno|vuosi|год|年",
+    "month": "month|mon|mo|monat|maand|mes|mois|mese|kk|месяц|月",
+    "day": "day|dy|tag|dag|dia|jour|giorno|pv|день|日",
+    "day_of_year": "doy|dayofyear|jday|julianday|yday",
+    "hour": "(hour|hr|hh|hh24|hhmm|hrmn|stunde|uur|hora|heure|ora|час|時|时)(lst|local)?",
+    "minute": "minutes?|minuto|mn|mi",
+    "second": "seconds?|sec|ss",
+    "time": f"{_WHEN}{_TIME}{_WHEN}|(yyyy|aaaa|jjjj|yy)mm(dd|jj|tt)?(hh)?(mm|mn|mi)?(ss)?",
+    "zone": "(data)?(timezone|tz|aikavyohyke)|utcoffset(seconds|minutes)?|offsetfromutc",
+    "station": f"{_STATION}{_ID}|(id|codigo|code){_STATION}|stn|stid|icao|wmo(id)?|codigo(wmo)?"
+    "|climate(id|identifier)|usaf|indicativo",
+    "name": f"{_STATION}(name|namn|naam)?|origin|havaintoasema",
+    "tag": "id|name|code|city|place",  # the station, if nothing better names it
+    "lat": f"(station|site|geogr)?({LATITUDE.usual_names}|latitud|breite|breitengrad){_DEGREES}",
+    "lon": f"(station|site|geogr)?({LONGITUDE.usual_names}|longitud|la?enge|lange|langengrad){_DEGREES}",
+    "x": f"(utm)?({EASTING.usual_names})(coord|utm|m)?",
+    "y": f"(utm)?({NORTHING.usual_names})(coord|utm|m)?",
+    "elevation": f"(station|site)?({ELEVATION.usual_names}|altitud|hojd|hoe?he)(m|ft|masl)?"
+    "|stations?(height|hoe?he)",
+    "speed_units": "(wind)?(speed|ws)units?|units?",
+    "height_units": "heightunits?",
+}
+_PATTERNS = {role: re.compile(pattern) for role, pattern in _ROLES.items()}
+# These abbreviations are a part of the date only in their place after the part before.
+_AFTER = {
+    "year": ("month", "mm|m"),
+    "month": ("day", "dd|d"),
+    "day": ("hour", "h"),
+    "time": ("hour", "h"),
+    "hour": ("minute", "mm|min|m"),
+    "minute": ("second", "s"),
+}
+_BEFORE = {"year": ("month", "mm"), "month": ("day", "dd")}
+_BRACKETS = re.compile(r"[(\[][^)\]]*[)\]]*")
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column. `below` is the text between its name and its first value, such as a unit."""
+
+    index: int
+    name: str
+    role: str | None
+    heading: Heading
+    below: tuple[str, ...] = ()
+
+    @property
+    def texts(self) -> tuple[str, ...]:
+        """All that the header says about this column."""
+        return (self.name, *self.below)
+
+
+@lru_cache(maxsize=4096)
+def role_of(name: str) -> str | None:
+    """Return the role that a name suggests, other than the wind."""
+    bare = _BRACKETS.sub("", tidy(name)[:300])
+    key = squash(zones.MENTION.sub("", bare))
+    if not key:
+        return "time" if zones.MENTION.search(bare) else None
+    keys = (squash(bare), key)
+    return next(
+        (role for key in keys for role, form in _PATTERNS.items() if form.fullmatch(key)), None
+    )
+
+
+def describe(
+    names: Sequence[str], provider: Provider, rows_below: Sequence[Sequence[str]] = ()
+) -> list[Column]:
+    """Give each column its role. A gust, a deviation or a flag gets none."""
+    columns = []
+    for index, name in enumerate(names):
+        below = tuple(row[index] for row in rows_below if index < len(row) and row[index])
+        heading = read_heading(name)
+        if any(read_heading(text).meanings == {"derived"} for text in below):
+            heading = replace(heading, meanings=heading.meanings | {"derived"})
+        role = role_of(name) or (None if heading.is_derived else heading.quantity)
+        columns.append(Column(index, name, role, heading, below))
+    columns = _with_provider_roles(columns, provider)
+    return _in_sequence(_in_sequence(columns, _AFTER)[::-1], _BEFORE)[::-1]
+
+
+def _with_provider_roles(columns: list[Column], provider: Provider) -> list[Column]:
+    # The first role comes last, so that a cell that packs both is known as the speed.
+    for role, form in reversed(list(provider.roles.items())):
+        matches = [re.fullmatch(form, squash(column.name)) for column in columns]
+        if not any(matches):
+            continue
+        heading = Heading(role if role in WIND else None, frozenset({"wind"}), "", None)
+        columns = [
+            replace(column, role=role, heading=heading)
+            if match
+            else replace(column, role=None if column.role == role else column.role)
+            for column, match in zip(columns, matches, strict=True)
+        ]
+    return columns
+
+
+def _in_sequence(columns: list[Column], rules: dict[str, tuple[str, str]]) -> list[Column]:
+    result = columns[:1]
+    for column in columns[1:]:
+        role, form = rules.get(result[-1].role or "", (None, ""))
+        follows = role and re.fullmatch(form, squash(re.sub(r"\.\d+$", "", column.name)))
+        if follows and rules is _BEFORE and any(other.role == role for other in columns):
+            follows = None
+        result.append(replace(column, role=role) if follows else column)
+    return result
+
+
+def named(columns: Sequence[Column], name: str, argument: str) -> Column:
+    """Return the column that the caller named, forgiving case, punctuation and a unit."""
+    for key in (str, squash, lambda text: squash(_BRACKETS.sub("", tidy(text)))):
+        found = [column for column in columns if key(column.name) == key(name)]
+        if len(found) == 1:
+            return found[0]
+    raise LookupError(f"{argument}={name!r} is not one of the columns: {listing(columns)}.")
+
+
+def listing(columns: Sequence[Column], most: int = 40) -> str:
+    """List the names of columns, for a message."""
+    names = ", ".join(repr(column.name[:60]) for column in columns[:most])
+    return names + (f" and {len(columns) - most} more" if len(columns) > most else "")

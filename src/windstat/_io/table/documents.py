@@ -1,0 +1,177 @@
+"""The texts in a file: itself, the members of an archive, or the sheets of a workbook."""
+
+import bz2
+import csv
+import datetime
+import gzip
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from fnmatch import fnmatch
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from windstat._io import limits
+from windstat._io.decoding import decode_lines
+
+_COMPRESSED: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_NOT_TABLES = {".html", ".htm", ".pdf", ".xml", ".json", ".md", ".png", ".jpg", ".doc", ".docx"}
+_DAMAGED = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, lzma.LZMAError, EOFError)
+
+
+@dataclass
+class Document:
+    """One text. `name` is for messages, and `stem` names a station that has no other name."""
+
+    name: str
+    stem: str
+    folder: str
+    content: bytes
+    is_member: bool = False
+    is_sheet: bool = False
+    notes: list[str] = field(default_factory=list)
+
+    def lines(self, encoding: str | None) -> list[str]:
+        """Decode the text."""
+        return decode_lines(self.content, "utf-8" if self.is_sheet else encoding, self.notes.append)
+
+
+@contextmanager
+def blaming(name: str) -> Iterator[None]:
+    """Begin the message of any ValueError with the name of the file."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+
+
+def documents(path: Path, member: str | None = None) -> list[Document]:
+    """Return the texts in a file. `member` is a pattern for the members or sheets to keep."""
+    limits.check_size(path.name, path.stat().st_size)
+    whole = Document(path.name, path.stem, path.parent.name, path.read_bytes())
+    try:
+        found = _unpacked(whole)
+    except _DAMAGED as error:
+        raise ValueError(f"{path.name} is damaged or incomplete ({error}).") from None
+    if not found:
+        raise ValueError(f"{path.name} holds no table.")
+    if member is None or not found[0].is_member:
+        return found
+    kept = [one for one in found if _is_called(one, member)]
+    if not kept:
+        raise ValueError(f"member={member!r} matches none of {[one.name for one in found]}.")
+    return kept
+
+
+def _is_called(document: Document, pattern: str) -> bool:
+    last = document.name.rpartition("/")[2]
+    return last == pattern or fnmatch(document.name.lower(), f"*/{pattern.lower()}")
+
+
+def _unpacked(document: Document) -> list[Document]:
+    for magic, opener in _COMPRESSED.items():
+        if document.content.startswith(magic):
+            with opener(io.BytesIO(document.content)) as stream:
+                document.content = stream.read(limits.MAX_BYTES + 1)
+            limits.check_size(document.name, len(document.content))
+            document.stem = PurePosixPath(document.stem).stem
+    if document.content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise ValueError(
+            f"{document.name} is an old .xls workbook, or has a password. Save it as .xlsx or CSV."
+        )
+    if document.content.startswith((b"GRIB", b"CDF\x01", b"CDF\x02", b"\x89HDF")):
+        raise ValueError(f"{document.name} is GRIB or packed NetCDF. Unpack it to a NetCDF file.")
+    if document.content[257:262] == b"ustar":
+        raise ValueError(f"{document.name} is a tar archive. Unpack it first.")
+    if not document.content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return [document]
+    with zipfile.ZipFile(io.BytesIO(document.content)) as archive:
+        _check_archive(document.name, archive)
+        if "xl/workbook.xml" in archive.namelist():
+            return _sheets(document)
+        if document.is_member:
+            raise ValueError(f"{document.name} is an archive within an archive. Unpack it first.")
+        return _members(document, archive)
+
+
+def _check_archive(name: str, archive: zipfile.ZipFile) -> None:
+    entries = archive.infolist()
+    if len(entries) > limits.MAX_MEMBERS:
+        raise ValueError(f"{name} has more than {limits.MAX_MEMBERS:,} members. Unpack it first.")
+    limits.check_size(name, sum(entry.file_size for entry in entries))
+    if any(entry.flag_bits & 1 for entry in entries):
+        raise ValueError(f"{name} has a password. Unpack it first.")
+
+
+def _members(outer: Document, archive: zipfile.ZipFile) -> list[Document]:
+    found: list[Document] = []
+    size = 0
+    for entry in sorted(archive.infolist(), key=lambda entry: entry.filename):
+        path = PurePosixPath(entry.filename)
+        if entry.is_dir() or path.name.startswith(".") or path.suffix.lower() in _NOT_TABLES:
+            continue
+        folder = path.parent.name or outer.stem
+        inner = Document(f"{outer.name}/{path}", path.stem, folder, archive.read(entry), True)
+        for document in _unpacked(inner):
+            size += len(document.content)
+            limits.check_size(outer.name, size)
+            found.append(document)
+    return found
+
+
+def _sheets(book: Document) -> list[Document]:
+    from openpyxl import load_workbook
+
+    try:
+        workbook = load_workbook(io.BytesIO(book.content), read_only=True, data_only=True)
+        texts = {sheet.title: _as_text(sheet) for sheet in workbook.worksheets}
+    except (KeyError, SyntaxError, OSError) as error:
+        raise ValueError(f"{book.name} is damaged or incomplete ({error}).") from None
+    filled = {title: text for title, text in texts.items() if text.strip('\t\n"')}
+    return [
+        Document(
+            f"{book.name}/{title}",
+            title if len(filled) > 1 else book.stem,
+            book.stem if len(filled) > 1 else book.folder,
+            text.encode(),
+            is_member=True,
+            is_sheet=True,
+        )
+        for title, text in filled.items()
+    ]
+
+
+def _as_text(sheet: Any) -> str:
+    """Write a sheet as tab-separated text, so that one reader serves both."""
+    sheet.reset_dimensions()  # the stated size is often wrong
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    for row in sheet.iter_rows(values_only=True):
+        cells = [_cell_text(value) for value in row]
+        if len(cells) == 1:  # perhaps a whole line of CSV, opened with the wrong separator
+            text.write(cells[0] + "\n")
+        else:
+            writer.writerow(cells)
+        limits.check_size(sheet.title, text.tell())
+    return text.getvalue()
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60:02d}:{minutes % 60:02d}:{seconds:02d}"
+    if isinstance(value, datetime.datetime):
+        # A spreadsheet's times drift by milliseconds when a formula adds up the steps.
+        nearest = (value + datetime.timedelta(seconds=0.5)).replace(microsecond=0)
+        return str(nearest if abs(nearest - value).total_seconds() < 0.01 else value)
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return "" if value is None else " ".join(str(value).split())

@@ -1,0 +1,112 @@
+"""What the lines above a table say: the station, its position, the time zone, the units."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from datetime import tzinfo
+
+from windstat._io.table import cells, zones
+from windstat._io.table.columns import POSITION, role_of
+from windstat._io.table.dialects import DIALECTS
+from windstat._io.table.headings import read_heading
+from windstat._io.table.sources import Provider
+
+Facts = dict[str, tuple[str, str]]  # role: (the label in the file, the value)
+
+_ROLES = ("station", "name", "tag", "zone", *POSITION)
+_LABELLED = re.compile(r"([^:=]{1,40}?)\s*[:=][\s;,]*(.*?)[\s;,]*")
+_IN_PROSE = re.compile(
+    r"(?i)\b(lat(?:itude)?|lon(?:gitude)?|elevation|altitude)\b\s*[:=]?\s*"
+    r"((?:[NSEW] ?)?[-+]?\d+(?:[.,]\d+)?(?: ?°)?(?: ?(?:[NSEW]|m|ft)\b)?)(?=$|[\s,;]+(?!\d))"
+)
+_ABOUT_UNITS = re.compile(r"(?i)\b(units?|einheit|calm threshold)\b")
+_ABOUT_TIME = re.compile(r"(?i)\b(times?|timestamps?|dates?|zeit\w*)\b")
+
+
+def station_facts(preamble: Sequence[str], provider: Provider) -> tuple[Facts, list[Facts]]:
+    """Return the facts about the file's station, and the rows of a list of several stations."""
+    lines = [cells.tidy(line).lstrip("#%* \t") for line in preamble]
+    facts: Facts = {}
+    listed: list[Facts] = []
+    for number, line in enumerate(lines):
+        rows = _small_table(lines, number)
+        if len({row.get("station") for row in rows}) > 1:
+            listed = rows
+        else:
+            facts = (rows[-1] if rows else dict(reversed(list(_pairs(line))))) | facts
+        for form in provider.facts:
+            if found := re.match(form, line):
+                facts |= {role: (role, value) for role, value in found.groupdict().items()}
+    if not {"x", "y"} <= facts.keys():  # alone, either is more likely a legend's entry
+        facts = {role: fact for role, fact in facts.items() if role not in ("x", "y")}
+    return {role: fact for role, fact in facts.items() if not cells.is_missing(fact[1])}, listed
+
+
+def _small_table(lines: Sequence[str], header: int) -> list[Facts]:
+    """Read a line of labels with lines of values below it."""
+    for dialect in DIALECTS:
+        labels = dialect.split(lines[header])
+        roles = [role_of(label) for label in labels]
+        if sum(role in _ROLES for role in roles) < 2 or any(map(cells.is_value, labels)):
+            continue
+        rows = []
+        for line in lines[header + 1 :]:
+            row = dialect.split(line)
+            if len(row) != len(labels) or not any(map(cells.is_value, row)):
+                break
+            facts = reversed(list(zip(roles, labels, row, strict=True)))
+            rows.append({role: (label, value) for role, label, value in facts if role in _ROLES})
+        if rows:
+            return rows  # type: ignore[return-value]
+    return []
+
+
+def _pairs(line: str) -> Iterator[tuple[str, tuple[str, str]]]:
+    """Yield the labelled values of a line, in cells side by side, after a colon, or in prose."""
+    separator = next((dialect for dialect in DIALECTS[:3] if dialect.separator in line), None)
+    row = separator.split(line) if separator else []
+    labelled = _LABELLED.fullmatch(line)
+    found = [(labelled[1], labelled[2].strip('"'))] if labelled else []
+    if len(prose := _IN_PROSE.findall(line)) > 1 or not (
+        found and role_of(found[0][0]) in POSITION
+    ):
+        found = prose + found
+    found += zip(row[::2], row[1::2], strict=False)
+    for label, value in found:
+        role = role_of(label)
+        is_position = role in POSITION and re.match(r"[NSEW]? ?[-+]?\d", value)
+        if role in _ROLES and (is_position or role not in POSITION):
+            yield str(role), (label, re.split(r"[;\t]|,\s*[^\W\d][\w ]*[:=]", value)[0].strip())
+
+
+def zone_in_preamble(preamble: Sequence[str], facts: Facts) -> tzinfo | None:
+    """Return the zone of the table's times, if the preamble gives it."""
+    if "zone" in facts:
+        label, value = facts["zone"]
+        for unit, per_hour in (("seconds", 3600), ("minutes", 60), ("(min)", 60)):
+            if unit in label.lower() and cells.is_number(value):
+                value = f"{cells.number(value) / per_hour:g}"
+        return zones.parse_zone(value) or zones.mentioned_zone(value)
+    remarks = [
+        line
+        for line in preamble
+        if _ABOUT_TIME.search(line) and re.search(r"(?i)\b(in|are) \(?(utc|gmt)", line)
+    ]
+    return zones.mentioned_zone(" ".join(remarks))
+
+
+def unit_in_preamble(
+    preamble: Sequence[str], column: str | None, unit_in: Callable[[str], str | None]
+) -> str | None:
+    """Return the unit in a column's legend, or with no `column`, in remarks on units and speeds."""
+    if column is None:
+        lines = [line for line in preamble if _ABOUT_UNITS.search(line) or _is_about_speed(line)]
+    else:
+        legend = re.compile(rf"[\W_]*(long_name\W)?{re.escape(column)}(?!\w)", re.IGNORECASE)
+        lines = [line for line in preamble if legend.match(line) and not column.isdigit()]
+    units = set(filter(None, map(unit_in, lines)))
+    return units.pop() if len(units) == 1 else None
+
+
+def _is_about_speed(line: str) -> bool:
+    meanings = read_heading(line).meanings
+    return bool(meanings & {"speed", "wind"}) and not re.search(r"(?i)gust|max", line)

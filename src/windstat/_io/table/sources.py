@@ -1,0 +1,197 @@
+"""What known providers leave unsaid in their files.
+
+A provider needs an entry only for what the general reader cannot see: a column with a code for a
+name, a unit or time zone that is stated nowhere, a position without a label.
+"""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from windstat._io.table.cells import squash
+
+
+@dataclass(frozen=True)
+class Provider:
+    """A description of one provider's tables.
+
+    Column patterns match a whole name in lower case, without punctuation. A file is the
+    provider's if every pattern in `signature` matches a column, and `banner` its first line.
+    """
+
+    name: str = ""
+    signature: tuple[str, ...] = ()
+    banner: str = ""
+    roles: Mapping[str, str] = field(default_factory=dict)  # role: column
+    units: Mapping[str, str] = field(default_factory=dict)  # column: unit of speed
+    unit_varies: str = ""  # why the caller must give the unit
+    packed: Mapping[str, str] = field(default_factory=dict)  # role: its place within a cell
+    facts: tuple[str, ...] = ()  # patterns of preamble lines, whose groups are named for roles
+    zone: str | None = None
+    zero_is_calm: bool = False  # north is written as 360, and 0 is no direction
+    lines_before_data: int = 0  # for a table without column names
+
+    def unit_of(self, column: str) -> str | None:
+        """Return the unit of a speed column."""
+        found = (unit for form, unit in self.units.items() if re.fullmatch(form, squash(column)))
+        return next(found, None)
+
+
+UNKNOWN = Provider()
+_NUMBER = r"\s*-?[\d.]+"
+
+PROVIDERS = (
+    Provider(
+        "KNMI",
+        signature=("stn", "yyyymmdd", "ff|fh|fg"),
+        roles={"speed": "ff|fg", "direction": "dd|ddvec"},
+        units={"f[fhgx]|fhvec|fh[xn]|fxx": "0.1 m/s"},
+        zone="UTC",
+        zero_is_calm=True,
+    ),
+    Provider(
+        "DWD",
+        signature=("stationsid", "messdatum"),
+        roles={"speed": "f|ff|ff10|fm", "direction": "d|dd|dd10"},
+        units={"f|f[fmxn](10)?|fmx10|fx911": "m/s"},
+    ),
+    Provider(
+        "NOAA NDBC",
+        signature=("yy(yy)?", "wdir|wd", "wspd|spd", "gst|gsp"),
+        units={"wspd|spd|gst|gsp": "m/s"},
+        zone="UTC",
+    ),
+    Provider(
+        "Iowa Environmental Mesonet",
+        signature=("sknt|sped",),
+        roles={"speed": "sknt|sped"},
+        units={"sknt|gust|peakwindgust": "knots", "sped|gustmph": "mph"},
+        zero_is_calm=True,
+    ),
+    Provider(
+        "NOAA ISD",
+        signature=("station", "date", "wnd"),
+        roles={"speed": "wnd", "direction": "wnd"},
+        units={"wnd": "0.1 m/s"},
+        # Each value is followed by its quality code, of which 3 and 7 mean erroneous.
+        packed={"direction": r"^(\d{3}),[^37]", "speed": r",(\d{4}),[^37]$"},
+        zone="UTC",
+    ),
+    Provider(
+        "NOAA LCD",
+        signature=("hourlywindspeed", "reportty?pe|reporttpye"),
+        roles={"speed": "hourlywindspeed", "direction": "hourlywinddirection"},
+        unit_varies="they come in mph or in m/s",
+        zero_is_calm=True,
+    ),
+    Provider(
+        "NOAA GSOD", signature=("wdsp", "mxspd"), units={"wdsp|mxspd|gust": "knots"}, zone="UTC"
+    ),
+    Provider(
+        "Met Éireann",
+        signature=("wdsp", "wddir|ddhm|maxgt"),
+        units={"wdsp|hm|hg|maxgt": "knots"},
+        zone="UTC",
+    ),
+    Provider(
+        "Met Office MIDAS",
+        signature=("ob(end)?time", "srcid"),
+        roles={
+            "speed": "(mean)?windspeed",
+            "direction": "meanwinddir|winddirection",
+            "station": "srcid",
+        },
+        units={"(mean)?windspeed|maxgustspeed": "knots"},
+        facts=(
+            rf"location,G,(?P<lat>{_NUMBER}),(?P<lon>{_NUMBER})",
+            rf"height,G,(?P<elevation>{_NUMBER})",
+            r"observation_station,G,(?P<name>[^,]+)",
+        ),
+        zone="UTC",
+        zero_is_calm=True,
+    ),
+    Provider(
+        "Météo-France",
+        signature=("numposte|numersta",),
+        roles={
+            "speed": "ffm?",
+            "direction": "dd",
+            "station": "numposte|numersta",
+            "name": "nomusuel",
+            "elevation": "alti",
+        },
+        units={"ff2?m?|fx[yi]2?": "m/s"},
+        zero_is_calm=True,
+    ),
+    Provider(
+        "MeteoSwiss",
+        signature=("f(kl|u3|ve)010[zhd]0",),
+        roles={"speed": "f(kl|u3)010[zhd]0", "direction": "dkl010[zhd]0"},
+        units={"f(kl|ve)010..": "m/s", "fu3010..": "km/h"},
+        zone="UTC",
+    ),
+    Provider(
+        "SMHI",
+        signature=("tidutc", "vindhastighet"),
+        units={"vindhastighet": "m/s"},
+        zero_is_calm=True,
+    ),
+    Provider(
+        "Environment and Climate Change Canada",
+        signature=("winddir10sdeg",),
+        zero_is_calm=True,
+    ),
+    Provider(
+        "Bureau of Meteorology",
+        signature=("yearmonthdayhourminutesinyyyy", "hh24"),
+        roles={"year": "yearmonthdayhourminutesinyyyy.*", "minute": "miformatin.*"},
+        zero_is_calm=True,
+    ),
+    Provider("Meteostat", signature=("wspd", "wpgt"), units={"wspd|wpgt": "km/h"}),
+    Provider(
+        "WindNinja",
+        signature=("latycoord", "lonxcoord"),
+        roles={"lat": "latycoord", "lon": "lonxcoord", "sensor_height": "height"},
+    ),
+    Provider(
+        "NREL TMY3",
+        signature=("datemmddyyyy", "wspdms"),
+        facts=(
+            rf'(?P<station>\d+),"?(?P<name>[^"]*)"?,\w*,(?P<zone>{_NUMBER}),(?P<lat>{_NUMBER}),'
+            rf"(?P<lon>{_NUMBER}),(?P<elevation>{_NUMBER})",
+        ),
+    ),
+    Provider(
+        "EnergyPlus weather",
+        banner=r"LOCATION(,[^,]*){9}",
+        lines_before_data=8,
+        roles={
+            "year": "0",
+            "month": "1",
+            "day": "2",
+            "hour": "3",
+            "direction": "20",
+            "speed": "21",
+        },
+        units={"21": "m/s"},
+        facts=(
+            rf"LOCATION,(?P<name>[^,]*)(,[^,]*){{3}},(?P<station>[^,]*),(?P<lat>{_NUMBER}),"
+            rf"(?P<lon>{_NUMBER}),(?P<zone>{_NUMBER}),(?P<elevation>{_NUMBER})",
+        ),
+    ),
+)
+
+
+def provider_by_columns(names: Sequence[str]) -> Provider:
+    """Return the provider whose signature these column names bear."""
+    listing = "\n".join(squash(name) for name in names)
+    for provider in PROVIDERS:
+        marks = [re.search(f"^({form})$", listing, re.MULTILINE) for form in provider.signature]
+        if marks and all(marks):
+            return provider
+    return UNKNOWN
+
+
+def provider_by_banner(line: str) -> Provider | None:
+    """Return the provider whose files begin with this line."""
+    return next((one for one in PROVIDERS if one.banner and re.match(one.banner, line)), None)
