@@ -5,14 +5,12 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pyproj
 import rioxarray
 import xarray as xr
 from rasterio.enums import Resampling
 from rasterio.errors import NotGeoreferencedWarning, RasterioIOError
 
-from windstat._core.labelled.blocks import is_lazy
 from windstat._core.labelled.place import find_crs
 from windstat._core.labelled.results import described
 from windstat._terrain.labelled.raster import as_raster, axis_values, find_elevation, with_crs

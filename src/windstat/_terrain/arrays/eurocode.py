@@ -8,7 +8,8 @@ from windstat._core.arrays.threads import map_slices
 from windstat._terrain.kernels.annex import orography_of_cases
 from windstat._terrain.kernels.lines import blend_lines, trace_lines
 
-_SPREAD = 0.2  # sideways reach of the mean of neighbouring lines, over the distance from the crest
+_RELIEF = (2.0, 10.0)  # bounds, in m, of the height from which a bump counts on a clean raster
+_MEDIAN_OF_NORMAL = 0.6745  # of the absolute value
 
 
 def orography_factors(*columns: np.ndarray) -> np.ndarray:
@@ -22,10 +23,18 @@ def orography_factors(*columns: np.ndarray) -> np.ndarray:
 def smallest_relief(elevation: np.ndarray, height: float) -> float:
     """Return the metres from which a bump counts in full. One of half that height is ignored."""
     # This difference is zero on planes and straight ridges, and six times any white noise.
-    rough = abs(np.diff(np.diff(elevation, 2, axis=0), 2, axis=1))
+    rows, columns = map(_triples, elevation.shape)
+    stencil = [1, -2, 1]
+    rough = abs((stencil @ elevation[rows])[:, columns] @ stencil)
     rough = rough[~np.isnan(rough)]
-    noise = np.median(rough, overwrite_input=True) / (6 * 0.6745) if rough.size else 0.0
-    return float(max(np.clip(height, 2, 10), 10 * noise))
+    noise = np.median(rough) / (6 * _MEDIAN_OF_NORMAL) if rough.size else 0.0
+    return float(max(np.clip(height, *_RELIEF), 10 * noise))
+
+
+def _triples(size: int) -> np.ndarray:
+    """Return a few hundred runs of three indices, placed alike from both ends."""
+    starts = np.arange(0, size - 2, size // 100 + 1)
+    return np.union1d(starts, size - 3 - starts)[:, None] + np.arange(3)
 
 
 def eurocode_maps(
@@ -41,19 +50,22 @@ def eurocode_maps(
     to column.
     """
     maps = np.empty((len(headings), *elevation.shape))
-    for heading, factor in zip(headings, maps, strict=True):
-        pace = heading / steps  # rows and columns crossed in a metre
-        along, across = sorted(abs(pace), reverse=True)
-        sideways = abs(steps[int(abs(pace[0]) >= abs(pace[1]))])
-        _downwind(factor, pace)[...] = _map_down_rows(
-            np.array(_downwind(elevation, pace), order="C"),
-            # Rounding puts the lines of the eight main directions exactly on the cells.
-            drift=round(float(across / along), 12),
-            step=1 / along,
-            spread=_SPREAD / (along * sideways) * math.hypot(1, across / along),
-            height=height,
-            relief=relief,
-        )
+
+    def solve(some: slice) -> None:
+        for heading, factor in zip(headings[some], maps[some], strict=True):
+            pace = heading / steps  # rows and columns crossed in a metre
+            along, across = sorted(abs(pace), reverse=True)
+            _downwind(factor, pace)[...] = _map_down_rows(
+                np.require(_downwind(elevation, pace), requirements="CW"),
+                # Rounding puts the lines of the eight main directions exactly on the cells.
+                drift=round(float(across / along), 12),
+                step=1 / along,
+                spacing=abs(steps[int(abs(pace[0]) >= abs(pace[1]))]),
+                height=height,
+                relief=relief,
+            )
+
+    map_slices(solve, len(headings))
     return maps
 
 
@@ -64,10 +76,10 @@ def _downwind(raster: np.ndarray, pace: np.ndarray) -> np.ndarray:
 
 
 def _map_down_rows(
-    elevation: np.ndarray, drift: float, step: float, spread: float, height: float, relief: float
+    elevation: np.ndarray, drift: float, step: float, spacing: float, height: float, relief: float
 ) -> np.ndarray:
     rows, columns = elevation.shape
-    excess, distance = np.empty((2, rows, columns + 1))
+    excess, distance = np.empty((2, rows, columns + 1), np.float32)
     factor = np.empty((rows, columns))
     entering = math.ceil(drift * (rows - 1))  # lines that come in through the side
 
@@ -76,7 +88,7 @@ def _map_down_rows(
         trace_lines(elevation, drift, step, height, relief, first, end, excess, distance)
 
     def blend(some: slice) -> None:
-        blend_lines(excess, distance, drift, spread, some.start, some.stop, factor)
+        blend_lines(excess, distance, drift, spacing, some.start, some.stop, factor)
 
     map_slices(trace, entering + columns + 1, at_least=100)
     map_slices(blend, rows, at_least=100)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from windstat._terrain.arrays.eurocode import eurocode_maps, smallest_relief
-from windstat._terrain.kernels.annex import STEEP
+from windstat._terrain.kernels.slopes import flag_steep
 
 
 def speedup_maps(
@@ -39,14 +39,9 @@ def speedup_maps(
 
 def steep_cells(elevation: np.ndarray, *, steps: tuple[float, float]) -> np.ndarray:
     """Tell where the slope, in any direction, is enough for the flow to separate."""
-    squared = np.zeros(elevation.shape)
-    for axis, step in enumerate(steps):
-        rises = np.diff(elevation, axis=axis, prepend=np.nan, append=np.nan)
-        before, after = np.delete(rises, -1, axis), np.delete(rises, 0, axis)
-        # At an edge or a hole, the one side that is known counts twice.
-        rise = (np.fmin(before, after) + np.fmax(before, after)) / 2
-        squared += np.fmax((rise / step) ** 2, 0)
-    return squared > STEEP**2
+    steep = np.empty(elevation.shape, bool)
+    flag_steep(np.require(elevation, np.float64, "CW"), *steps, steep)
+    return steep
 
 
 def _without_holes(elevation: np.ndarray, steps: tuple[float, float]) -> np.ndarray:

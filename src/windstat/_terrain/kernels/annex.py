@@ -53,15 +53,22 @@ def hill_rate(q: float) -> float:
 
 
 @inline
-def behind_cliff(distance: float, q: float) -> float:
-    """Return s at `distance` = x / Le behind a cliff: a quadratic in its decimal logarithm."""
-    level = math.log10(max(q, 0.1))
+def cliff_curve(q: float) -> tuple[float, float, float, float]:
+    """Return s at a cliff's crest, and A, B and C in s = A log²(x / Le) + B log(x / Le) + C."""
+    level = _log10(max(q, 0.1))
     a = ((-1.3420 * level - 0.8222) * level + 0.4609) * level - 0.0791
     b = ((-1.0196 * level - 0.8910) * level + 0.5343) * level - 0.1156
     c = ((0.8030 * level + 0.4236) * level - 0.5738) * level + 0.1606
+    return at_crest(q), a, b, c
+
+
+@inline
+def behind_cliff(distance: float, curve: tuple[float, float, float, float]) -> float:
+    """Return s at `distance` = x / Le behind a cliff. Up to 0.1 it is linear from the crest."""
+    crest, a, b, c = curve
     if distance < 0.1:
-        return at_crest(q) + (a - b + c - at_crest(q)) * distance / 0.1
-    along = math.log10(distance)
+        return crest + (a - b + c - crest) * distance / 0.1
+    along = _log10(distance)
     return max((a * along + b) * along + c, 0.0)
 
 
@@ -78,7 +85,7 @@ def orography(
             s = at_crest(q) * math.exp(upwind_rate(q) * x / upwind_length)
     elif cliff:
         if x <= CLIFF_REACH * length:
-            s = behind_cliff(x / length, q)
+            s = behind_cliff(x / length, cliff_curve(q))
     elif x <= HILL_REACH * downwind_length:
         s = at_crest(q) * math.exp(hill_rate(q) * x / downwind_length)
     scale = amplitude(height, upwind_length, z)
@@ -91,7 +98,13 @@ def orography_of_cases(cases: np.ndarray, factors: np.ndarray) -> None:
     for i in range(len(factors)):
         height, upwind, downwind = cases[i, 0], cases[i, 1], cases[i, 2]
         x, z, cliff = cases[i, 3], cases[i, 4], cases[i, 5] == 1
-        if height >= 0 and upwind > 0 and z >= 0 and (x <= 0 or x > 0 and (cliff or downwind > 0)):
+        placed = x <= 0 or (x > 0 and (cliff or downwind > 0))
+        if placed and height >= 0 and upwind > 0 and z >= 0:
             factors[i] = orography(height, upwind, downwind, x, z, cliff)
         else:
             factors[i] = np.nan
+
+
+@inline
+def _log10(value: float) -> float:
+    return math.log(value) * (1 / math.log(10))  # several times faster than math.log10

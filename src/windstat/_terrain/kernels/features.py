@@ -27,10 +27,13 @@ _HAS_CORE = (0.35, 0.5)  # what a part of a slope gains on the slope's chord, ov
 def mark_features(
     ground: np.ndarray, z: float, relief: float, excess: np.ndarray, distance: np.ndarray
 ) -> None:
-    """Raise `excess` to the largest orography factor, less one, of any feature of `ground`.
+    """Fill `excess` with the largest orography factor, less one, of any feature of `ground`.
 
-    `distance` gets the distance to that feature's crest. Bumps lower than `relief` are ignored.
+    `distance` becomes zero at the crests and infinite elsewhere. A bump counts in full from a
+    height of `relief`.
     """
+    for i in range(len(ground)):
+        excess[i], distance[i] = 0.0, np.inf
     feet, shoulders = _find_rises(ground, relief)
     for last in range(len(feet)):
         shoulder, lowest = shoulders[last], np.inf
@@ -201,37 +204,37 @@ def _mark(
     scale = share * annex.amplitude(height, upwind, z)
     if not scale > 0:
         return
+    distance[round(crest)] = 0.0
     length = annex.effective_length(height, upwind)
     q = z / length
-    peak, before = scale * annex.at_crest(q), int(crest)
+    peak, behind = scale * annex.at_crest(q), int(crest) + 1
     first = max(math.ceil(crest - annex.UPWIND_REACH * upwind), 0)
-    _mark_exponential(peak, annex.upwind_rate(q) / upwind, crest, first, before, excess, distance)
+    _mark_exponential(excess[first:behind], first - crest, peak, annex.upwind_rate(q) / upwind)
     if downwind < np.inf:
-        last = min(int(crest + annex.HILL_REACH * downwind), len(excess) - 1)
-        rate = annex.hill_rate(q) / downwind
-        _mark_exponential(peak, rate, crest, before + 1, last, excess, distance)
-        return
-    for i in range(before + 1, min(int(crest + annex.CLIFF_REACH * length) + 1, len(excess))):
-        value = scale * annex.behind_cliff((i - crest) / length, q)
-        if value > excess[i]:
-            excess[i], distance[i] = value, i - crest
+        lee = excess[behind : int(crest + annex.HILL_REACH * downwind) + 1]
+        _mark_exponential(lee, behind - crest, peak, annex.hill_rate(q) / downwind)
+    else:
+        plateau = excess[behind : int(crest + annex.CLIFF_REACH * length) + 1]
+        _mark_plateau(plateau, behind - crest, scale, length, q)
 
 
 @inline
-def _mark_exponential(
-    peak: float,
-    rate: float,
-    crest: float,
-    first: int,
-    last: int,
-    excess: np.ndarray,
-    distance: np.ndarray,
-) -> None:
-    value, ratio = peak * math.exp(rate * (first - crest)), math.exp(min(rate, 100.0))
-    for i in range(first, last + 1):
-        if value > excess[i]:
-            excess[i], distance[i] = value, abs(i - crest)
+def _mark_exponential(excess: np.ndarray, start: float, peak: float, rate: float) -> None:
+    value, ratio = peak * math.exp(rate * start), math.exp(min(rate, 100.0))
+    for i in range(len(excess)):
+        excess[i] = max(excess[i], value)
         value *= ratio
+
+
+@inline
+def _mark_plateau(excess: np.ndarray, start: float, scale: float, length: float, q: float) -> None:
+    curve = annex.cliff_curve(q)
+    value = np.inf
+    for i in range(len(excess)):
+        # The factor falls along a plateau, so its last value tells when to spare the logarithm.
+        if value > excess[i] or start + i < 0.1 * length + 1:
+            value = scale * annex.behind_cliff((start + i) * (1 / length), curve)
+            excess[i] = max(excess[i], value)
 
 
 @vector_kernel

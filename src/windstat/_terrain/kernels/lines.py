@@ -9,8 +9,11 @@ import math
 
 import numpy as np
 
-from windstat._core.kernels.compile import inline, kernel
+from windstat._core.kernels.compile import inline, kernel, vector_kernel
 from windstat._terrain.kernels.features import mark_features
+
+_BUNDLE = 16  # neighbouring lines share cache lines, so they are read and written together
+_SPREAD = 0.3  # reach of the mean of neighbouring lines, over the distance from the nearest crest
 
 
 @kernel
@@ -25,28 +28,37 @@ def trace_lines(
     excess: np.ndarray,
     distance: np.ndarray,
 ) -> None:
-    """Find the features along some lines, whose samples are `step` metres apart."""
+    """Fill in the factor less one, and the metres to the nearest crest, along some lines.
+
+    A line's samples are `step` metres apart.
+    """
     rows, columns = elevation.shape
     shift = np.empty(rows, np.int64)
     for i in range(rows):
         shift[i] = math.ceil(drift * i)
-    ground, line_excess, line_distance = np.empty(rows), np.empty(rows), np.empty(rows)
-    for line in range(first_line, end_line):
-        start = count = 0
+    ground, marks, to_crest = np.empty((3, _BUNDLE, rows))
+    for first in range(first_line, end_line, _BUNDLE):
+        count = min(_BUNDLE, end_line - first)
         for i in range(rows):
-            j = line + shift[i]
-            if j < 0:
-                start = i + 1
-            elif j <= columns:
-                left, right = elevation[i, max(j - 1, 0)], elevation[i, min(j, columns - 1)]
-                ground[count] = (right + (shift[i] - drift * i) * (left - right)) / step
-                line_excess[count] = line_distance[count] = 0.0
-                count += 1
-        mark_features(ground[:count], z / step, relief / step, line_excess[:count], line_distance)
+            column, lag = first + shift[i], shift[i] - drift * i
+            for n in range(max(-column, 0), min(count, columns + 1 - column)):
+                left = elevation[i, max(column + n - 1, 0)]
+                right = elevation[i, min(column + n, columns - 1)]
+                ground[n, i] = (right + lag * (left - right)) * (1 / step)
         for n in range(count):
-            i = start + n
-            excess[i, line + shift[i]] = line_excess[n]
-            distance[i, line + shift[i]] = line_distance[n]
+            start, end = (
+                _count_below(shift, -first - n),
+                _count_below(shift, columns + 1 - first - n),
+            )
+            line = slice(start, end)
+            mark_features(
+                ground[n, line], z / step, relief / step, marks[n, line], to_crest[n, line]
+            )
+            _limit_growth(to_crest[n, line], step)
+        for i in range(rows):
+            column = first + shift[i]
+            for n in range(max(-column, 0), min(count, columns + 1 - column)):
+                excess[i, column + n], distance[i, column + n] = marks[n, i], to_crest[n, i]
 
 
 @kernel
@@ -54,14 +66,14 @@ def blend_lines(
     excess: np.ndarray,
     distance: np.ndarray,
     drift: float,
-    spread: float,
+    spacing: float,
     first_row: int,
     end_row: int,
     factor: np.ndarray,
 ) -> None:
     """Average neighbouring lines, and interpolate their factor to the cells of some rows.
 
-    The average reaches `spread` columns to each side for each step away from the crest.
+    The average widens away from the nearest crest. Columns are `spacing` metres apart.
     """
     size = excess.shape[1]
     radius, sums, row = np.empty(size), np.empty(size + 2), np.empty(size)
@@ -69,40 +81,49 @@ def blend_lines(
         lag = math.ceil(drift * i) - drift * i
         # Where the lines meet the cells, the last one lies outside the raster.
         count = size if lag > 0 else size - 1
-        _widen(distance[i], spread, radius[:count])
-        _average(excess[i], radius[:count], sums, row)
-        _average(row, radius[:count], sums, row)
+        for j in range(size):
+            row[j], radius[j] = excess[i, j], distance[i, j] * (_SPREAD / spacing)
+        _limit_growth(radius[:count], _SPREAD)
+        for _ in range(2):
+            _average(row[:count], radius, sums)
         for j in range(size - 1):
-            factor[i, j] = 1 + row[j] + lag * (row[min(j + 1, count - 1)] - row[j])
-
-
-@inline
-def _widen(distance: np.ndarray, spread: float, radius: np.ndarray) -> None:
-    """Give each line its own radius, or nearly that of a neighbour which reaches it."""
-    reach = 0.0
-    for j in range(len(radius)):
-        reach = max(reach - 0.5, spread * distance[j])
-        radius[j] = reach
-    for j in range(len(radius) - 1, -1, -1):
-        reach = max(reach - 0.5, radius[j])
-        radius[j] = reach
+            factor[i, j] = 1 + row[j] + lag * (row[j + 1] - row[j])
 
 
 @kernel
-def _average(values: np.ndarray, radius: np.ndarray, sums: np.ndarray, means: np.ndarray) -> None:
-    """Take a running mean whose width varies, and need not be whole."""
-    count = len(radius)
+def _limit_growth(values: np.ndarray, step: float) -> None:
+    """Lower each value to at most `step` above its neighbours, which turns zeros into distances."""
+    forwards = backwards = np.inf
+    for j in range(len(values)):
+        values[j] = forwards = min(forwards + step, values[j])
+        k = len(values) - 1 - j
+        values[k] = backwards = min(backwards + step, values[k])
+
+
+@vector_kernel
+def _average(values: np.ndarray, radius: np.ndarray, sums: np.ndarray) -> None:
+    """Replace `values` by a running mean whose width varies, and need not be whole."""
+    count = len(values)
     sums[0] = total = 0.0
     for j in range(count):
         total += values[j]
         sums[j + 1] = total
     sums[count + 1] = total
     for j in range(count):
-        low, high = max(j - radius[j], 0.0), min(j + 1 + radius[j], count)
-        means[j] = max(_between(sums, high) - _between(sums, low), 0.0) / (high - low)
+        low, high = max(j - radius[j], 0.0), min(j + 1 + radius[j], float(count))
+        values[j] = max(_between(sums, high) - _between(sums, low), 0.0) / (high - low)
 
 
 @inline
 def _between(values: np.ndarray, position: float) -> float:
     j = np.uint32(position)
-    return values[j] + (position - j) * (values[j + 1] - values[j])
+    return values[j] + (position - j) * (values[j + np.uint32(1)] - values[j])
+
+
+@inline
+def _count_below(ordered: np.ndarray, limit: int) -> int:
+    low, high = 0, len(ordered)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if ordered[middle] < limit else (low, middle)
+    return low

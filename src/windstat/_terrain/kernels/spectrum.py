@@ -8,6 +8,7 @@ from windstat._core.kernels.compile import inline, kernel
 
 FLOOR = 0.2  # the smallest factor of the linear model
 _KNEE = 0.4  # below this, the factor bends away from the theory towards the floor
+_ONE = np.uint32(1)  # unsigned indices spare Numba its checks for negative ones
 
 
 @kernel
@@ -15,24 +16,24 @@ def apply_response(
     spectrum: np.ndarray,
     along_y: np.ndarray,
     along_x: np.ndarray,
-    wavelength: np.ndarray,
+    reciprocal: np.ndarray,
     table_row: np.ndarray,
     table: np.ndarray,
     product: np.ndarray,
 ) -> None:
     """Multiply each wave of `spectrum` by its response, interpolated in `table`.
 
-    ``(along_y[i] + along_x[j]) * wavelength[i, j]`` is the cosine of the angle between a wave and
+    ``(along_y[i] + along_x[j]) * reciprocal[i, j]`` is the cosine of the angle between a wave and
     the wind. The table's columns are evenly spaced in the square root of that cosine.
     """
-    columns = table.shape[1] - 1
+    columns = table.shape[1] - 1.0
     for i in range(spectrum.shape[0]):
         for j in range(spectrum.shape[1]):
-            cosine = (along_y[i] + along_x[j]) * wavelength[i, j]
+            cosine = (along_y[i] + along_x[j]) * reciprocal[i, j]
             row, column = table_row[i, j], math.sqrt(abs(cosine)) * columns
-            m, n = int(row), min(int(column), columns - 1)
-            near = _mix(table[m, n], table[m, n + 1], column - n)
-            far = _mix(table[m + 1, n], table[m + 1, n + 1], column - n)
+            m, n = np.uint32(row), np.uint32(min(column, columns - 1))
+            near = _mix(table[m, n], table[m, n + _ONE], column - n)
+            far = _mix(table[m + _ONE, n], table[m + _ONE, n + _ONE], column - n)
             response = _mix(near, far, row - m)
             phase = math.copysign(1.0, cosine)
             product[i, j] = spectrum[i, j] * complex(response.real, phase * response.imag)
