@@ -20,8 +20,14 @@ def longitude_near(longitude: np.ndarray | float, centre: float) -> np.ndarray:
 
 def local_projection(longitude: np.ndarray, latitude: np.ndarray) -> pyproj.CRS:
     """Return a conformal projection in metres, centred on the given points."""
-    middle = float(np.min(latitude) + np.max(latitude)) / 2
-    return pyproj.CRS(proj="stere", lon_0=centre_longitude(longitude), lat_0=middle, datum="WGS84")
+    # The middle of the box around the points in space, which also suits those around a pole.
+    turn = centre_longitude(longitude)
+    east, north = np.radians(longitude - turn), np.radians(latitude)
+    points = np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)
+    x, y, z = (float(np.min(axis) + np.max(axis)) for axis in points)
+    lon_0 = float(longitude_near(turn + np.degrees(np.arctan2(y, x)), 0.0))
+    lat_0 = float(np.degrees(np.arctan2(z, np.hypot(x, y))))
+    return pyproj.CRS(proj="stere", lon_0=lon_0, lat_0=lat_0, datum="WGS84")
 
 
 def true_north(crs: pyproj.CRS, x: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -81,9 +81,16 @@ def to_true_north(
 
 def in_crs_units(axis: xr.DataArray, crs: pyproj.CRS) -> xr.DataArray:
     """Convert a projected coordinate that states its own unit, such as km, to that of `crs`."""
-    if "units" not in axis.attrs:
-        return axis
-    return in_metres(axis) / crs.axis_info[0].unit_conversion_factor
+    return axis * crs_unit(axis, crs)
+
+
+def crs_unit(axis: xr.DataArray, crs: pyproj.CRS | None) -> float:
+    """Return the size of one step of a coordinate in the unit of `crs`, or in metres without one."""
+    if "units" not in axis.attrs or (crs is not None and crs.is_geographic):
+        return 1.0
+    metres = float(in_metres(xr.DataArray(1.0, name=axis.name, attrs=axis.attrs)))
+    ratio = metres if crs is None else metres / crs.axis_info[0].unit_conversion_factor
+    return 1.0 if abs(ratio - 1) < 1e-4 else ratio  # "ft" may be the survey foot
 
 
 _ROTATED_LONGITUDE = Role("rotated longitude", "x", ("grid_longitude",), "rlon")

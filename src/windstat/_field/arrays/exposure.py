@@ -1,0 +1,97 @@
+"""Speed-up maps, read at points given in the stations' coordinates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyproj
+
+from windstat._core.arrays.place import longitude_near
+from windstat._field.kernels.evaluate import fill_factor
+
+
+@dataclass(frozen=True)
+class Raster:
+    """The evenly spaced axes of the maps, and the way to them from the stations' coordinates.
+
+    `unit` is the size of one step of those coordinates in the unit of `source`.
+    """
+
+    x: np.ndarray
+    y: np.ndarray
+    crs: pyproj.CRS
+    source: pyproj.CRS
+    unit: float
+
+    def locate(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the fractional row and column of points; NaN off the raster."""
+        x, y = self._transformer().transform(x * self.unit, y * self.unit)
+        with np.errstate(invalid="ignore"):  # a point beyond the projection is infinite
+            if self.crs.is_geographic:
+                x = longitude_near(x, float(self.x.mean()))
+            row, column = _fractional_index(self.y, y), _fractional_index(self.x, x)
+        return row + 0 * column, column + 0 * row
+
+    def edges(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Return the centres of the cells along each of the four edges, as the stations' x, y."""
+        sides = [(self.x, y) for y in self.y[[0, -1]]] + [(x, self.y) for x in self.x[[0, -1]]]
+        back = self._transformer().transform
+        edges = [back(*np.array(np.broadcast_arrays(x, y)), direction="INVERSE") for x, y in sides]
+        return [(x / self.unit, y / self.unit) for x, y in edges]
+
+    def _transformer(self) -> pyproj.Transformer:
+        if self.source == self.crs:
+            return pyproj.Transformer.from_pipeline("+proj=noop")
+        return pyproj.Transformer.from_crs(self.source, self.crs, always_xy=True)
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """The speed-up of some points, on (direction, point). Directions ascend within [0, 360)."""
+
+    directions: np.ndarray
+    factors: np.ndarray
+
+    def factor(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """Return the speed-up of winds on (step, point), interpolated to their directions."""
+        out = np.empty(u.shape)
+        u, v = np.ascontiguousarray(u), np.ascontiguousarray(v)
+        fill_factor(u, v, self.directions, self.factors, out)
+        return out
+
+
+@dataclass(frozen=True)
+class Maps:
+    """Speed-up on (direction, y, x)."""
+
+    raster: Raster
+    directions: np.ndarray
+    values: np.ndarray
+
+    def at(self, x: np.ndarray, y: np.ndarray, elsewhere: float) -> Exposure:
+        """Interpolate bilinearly. Points off the raster or in a hole get `elsewhere`."""
+        row, column = self.raster.locate(x, y)
+        inside = np.isfinite(row)
+        (top, down), (left, right) = (
+            _cell_and_share(index[inside], size)
+            for index, size in zip((row, column), self.values.shape[1:], strict=True)
+        )
+        total, weight = np.zeros((2, len(self.values), top.size))
+        for j, i in np.ndindex(2, 2):
+            corner = self.values[:, top + j, left + i]
+            share = (down if j else 1 - down) * (right if i else 1 - right) * (corner > 0)
+            total += share * np.nan_to_num(corner)
+            weight += share
+        nearest = self.values[:, top + (down > 0.5), left + (right > 0.5)]
+        factors = np.full((len(self.values), x.size), elsewhere)
+        factors[:, inside] = np.where(nearest > 0, total / np.maximum(weight, 0.25), elsewhere)
+        return Exposure(self.directions, factors)
+
+
+def _fractional_index(axis: np.ndarray, values: np.ndarray) -> np.ndarray:
+    index = (values - axis[0]) / (axis[-1] - axis[0]) * (axis.size - 1)
+    return np.where(abs(index - (axis.size - 1) / 2) <= axis.size / 2 + 1e-6, index, np.nan)
+
+
+def _cell_and_share(index: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    cell = np.clip(np.floor(index), 0, size - 2).astype(np.intp)
+    return cell, np.clip(index - cell, 0, 1)

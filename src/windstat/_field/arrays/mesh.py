@@ -1,0 +1,139 @@
+"""The mesh of rectangles, and the basis of its splines at given places.
+
+Coordinates are normalised: the stations are centred on the origin and span one unit along their
+longer side. A mesh depends on the stations alone, so a value does not depend on the output grid.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from windstat._field.kernels import elements, evaluate
+
+PADDING = 0.05
+
+_CELLS_PER_STATION = 4
+_FEWEST_ALONG, _MOST_ALONG, _MOST_CELLS = 12, 96, 48**2
+_MARGIN, _GROWTH = 2.0, 3.5
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Along x and along y, the first unknown that reaches each place and the four weights.
+
+    If `grid`, the places are every x for each y in turn; otherwise x and y are pairs.
+    """
+
+    x_first: np.ndarray
+    x_weights: np.ndarray
+    y_first: np.ndarray
+    y_weights: np.ndarray
+    grid: bool = False
+
+    @property
+    def size(self) -> int:
+        """Number of places."""
+        return self.x_first.size * (self.y_first.size if self.grid else 1)
+
+    @property
+    def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The four arrays, as kernels take them."""
+        return self.x_first, self.x_weights, self.y_first, self.y_weights
+
+    def take(self, places: slice | np.ndarray) -> "Basis":
+        """Return the basis of some of the places, as points."""
+        rows = columns = np.arange(self.size)[places]
+        if self.grid:
+            rows, columns = np.divmod(rows, self.x_first.size)
+        return Basis(
+            self.x_first[columns], self.x_weights[columns], self.y_first[rows], self.y_weights[rows]
+        )
+
+    def evaluate(self, splines: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Return the values of a stack of splines, on (spline, place)."""
+        out = np.empty((len(splines), self.size)) if out is None else out
+        (evaluate.fill_grid if self.grid else evaluate.fill_points)(splines, *self.arrays, out)
+        return out
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """The knots along x and y."""
+
+    x: np.ndarray
+    y: np.ndarray
+
+    @classmethod
+    def uniform(cls, x: np.ndarray, y: np.ndarray, cells: tuple[int, int]) -> Self:
+        """Return the paper's mesh: equal rectangles that just cover the stations."""
+        return cls(
+            *(
+                np.linspace(axis.min() - PADDING, axis.max() + PADDING, count + 1)
+                for axis, count in zip((x, y), cells, strict=True)
+            )
+        )
+
+    @classmethod
+    def automatic(cls, x: np.ndarray, y: np.ndarray) -> Self:
+        """Return a mesh that is finest where the stations crowd, with a coarse margin around it."""
+        area = max(min(np.ptp(x), np.ptp(y)), 1 / _FEWEST_ALONG)
+        along = math.sqrt(min(_CELLS_PER_STATION * x.size, _MOST_CELLS) / area)
+        width = 1 / min(max(along, _FEWEST_ALONG), _MOST_ALONG)
+        return cls(_graded_knots(x, width), _graded_knots(y, width))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Shape of a spline's coefficients."""
+        return 2 * self.y.size, 2 * self.x.size
+
+    def basis(
+        self, x: np.ndarray, y: np.ndarray, *, grid: bool = False, dx: int = 0, dy: int = 0
+    ) -> Basis:
+        """Return the basis of the value, or of the slope along x or y, at points or on a grid."""
+        return Basis(*_axis_basis(self.x, x, dx), *_axis_basis(self.y, y, dy), grid)
+
+    def energy(self, tension: float) -> np.ndarray:
+        """Return the blocks of the energy matrix."""
+        x, y = elements.axis_integrals(self.x), elements.axis_integrals(self.y)
+        return elements.assemble_energy(x, y, float(tension))
+
+    def planes(self) -> np.ndarray:
+        """Return the splines 1, x and y."""
+        planes = np.zeros((3, *self.shape))
+        planes[0, ::2, ::2] = 1
+        planes[1, ::2, ::2], planes[1, ::2, 1::2] = self.x, 1
+        planes[2, ::2, ::2], planes[2, 1::2, ::2] = self.y[:, None], 1
+        return planes
+
+    def point_loads(self, points: Basis) -> np.ndarray:
+        """Return the rows of A in equation 7, each in the shape of a spline."""
+        loads = np.zeros((points.size, *self.shape))
+        point, b, a = np.ogrid[: points.size, :4, :4]
+        loads[point, points.y_first[point] + b, points.x_first[point] + a] = (
+            points.y_weights[point, b] * points.x_weights[point, a]
+        )
+        return loads
+
+
+def _axis_basis(knots: np.ndarray, x: np.ndarray, derivative: int) -> tuple[np.ndarray, np.ndarray]:
+    x = np.array(x, np.float64)
+    cell = np.searchsorted(knots[1:-1], x, side="right")
+    weights = np.empty((x.size, 4))
+    elements.fill_basis(knots, x, cell, derivative, weights)
+    return 2 * cell, weights
+
+
+def _graded_knots(stations: np.ndarray, width: float) -> np.ndarray:
+    middle = (stations.min() + stations.max()) / 2
+    extent = max(np.ptp(stations), 2 * width)
+    cells = round(extent / width)
+    # Half of the knots are spread evenly, and half follow the stations.
+    fine = middle + extent * np.linspace(-0.5, 0.5, 8 * cells + 1)
+    crowding = np.arctan((fine[:, None] - stations) * (4 / width)).sum(axis=1)
+    progress = (crowding - crowding[0]) / np.ptp(crowding) + np.linspace(0, 1, fine.size)
+    core = np.interp(np.linspace(0, 2, cells + 1), progress, fine)
+    rings = math.ceil(math.log(_MARGIN / width, _GROWTH))
+    margin = np.geomspace(1.5 * width, _MARGIN, rings)
+    return np.concatenate([core[0] - margin[::-1], core, core[-1] + margin])

@@ -1,0 +1,111 @@
+"""Places where the wind is measured or wanted, with all about them that no step changes.
+
+The spline describes the *regional* wind: along the plane's axes, and over flat ground. The *local*
+wind is eastward and northward, and feels the terrain.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from windstat._field.arrays.exposure import Maps
+from windstat._field.arrays.mesh import Mesh
+from windstat._field.arrays.plane import Plane
+from windstat._field.kernels.evaluate import rotate
+
+
+class Sites:
+    """Points, and the way between their regional and local wind."""
+
+    def __init__(
+        self,
+        plane: Plane,
+        x: np.ndarray,
+        y: np.ndarray,
+        maps: Maps | None,
+        off_terrain: float,
+    ) -> None:
+        north = plane.north(x, y)
+        self._turn = None if north is None else (np.cos(north), np.sin(north))
+        self._exposure = None if maps is None else maps.at(x, y, off_terrain)
+
+    def to_regional(self, wind: np.ndarray) -> np.ndarray:
+        """Divide the terrain out of u + iv on (step, site), and turn it to the plane's axes."""
+        if self._exposure is not None:
+            wind = wind / self._exposure.factor(wind.real, wind.imag)
+        return wind if self._turn is None else wind * (self._turn[0] - 1j * self._turn[1])
+
+    def localise(self, u: np.ndarray, v: np.ndarray) -> np.ndarray | float:
+        """Undo `to_regional` in place, and return the terrain factor."""
+        if self._turn is not None:
+            rotate(u, v, *self._turn)
+        if self._exposure is None:
+            return 1.0
+        factor = self._exposure.factor(u, v)
+        u *= factor
+        v *= factor
+        return factor
+
+
+class Stations(Sites):
+    """The sites that measure. One off the terrain is taken to stand on flat ground."""
+
+    def __init__(
+        self,
+        plane: Plane,
+        x: np.ndarray,
+        y: np.ndarray,
+        placed: np.ndarray,
+        weights: np.ndarray,
+        maps: Maps | None,
+    ) -> None:
+        super().__init__(plane, x, y, maps, off_terrain=1.0)
+        self.used = placed & (weights > 0) & np.isfinite(weights)
+        self.weights = np.where(self.used, weights, 1.0)
+
+    def read(
+        self, convert: Callable[..., tuple[np.ndarray, ...]], first: np.ndarray, second: np.ndarray
+    ) -> np.ndarray:
+        """Return the regional wind of a record: NaN where missing, infinite where excluded."""
+        *_, u, v, excluded = convert(first, second)
+        wind = self.to_regional((u + 1j * v).reshape(-1, self.used.size)).reshape(u.shape)
+        wind[np.where(np.isnan(u), excluded, ~self.used)] = np.inf
+        return wind
+
+
+class Tile(Sites):
+    """Sites where the field is wanted: points, or the grid that `x` and `y` span."""
+
+    def __init__(
+        self,
+        plane: Plane,
+        mesh: Mesh,
+        x: np.ndarray,
+        y: np.ndarray,
+        maps: Maps | None,
+        *,
+        grid: bool,
+        slopes: bool,
+    ) -> None:
+        points = [axis.ravel() for axis in (np.meshgrid(x, y) if grid else (x, y))]
+        super().__init__(plane, points[0], points[1], maps, off_terrain=np.nan)
+        grid = grid and plane.keeps_grids
+        placed = plane.place_axes(x, y) if grid else plane.place(*points)
+        self.basis = mesh.basis(*placed, grid=grid)
+        if slopes:
+            self._along_x = mesh.basis(*placed, grid=grid, dx=1)
+            self._along_y = mesh.basis(*placed, grid=grid, dy=1)
+            self._stretch = plane.stretch(*points)
+
+    def divergence(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """Return the divergence in 1/s of the splines `u` and `v`.
+
+        On a conformal map of scale k it is k² (∂(u/k)/∂x + ∂(v/k)/∂y).
+        """
+        k, k_x, k_y = self._stretch
+        slopes = self._along_x.evaluate(u) + self._along_y.evaluate(v)
+        return k * slopes - k_x * self.basis.evaluate(u) - k_y * self.basis.evaluate(v)
+
+    def vorticity(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """Return the vorticity in 1/s: the divergence of the wind turned to its right."""
+        return self.divergence(v, -u)

@@ -1,0 +1,59 @@
+"""The D^m smoothing spline of Khayretdinova and Gout, ready for any step of a record."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from windstat._core.arrays.threads import map_slices
+from windstat._field.arrays.sites import Stations, Tile
+from windstat._field.arrays.tuning import Settings, Tuner
+from windstat._field.arrays.uncertainty import Uncertainty
+
+# Values handled at a time, which keeps what is reused in the cache.
+_BATCH = 2**20
+_STEPS = 64
+
+
+class Spline:
+    """All that the steps of a record share. `sample` holds some of those steps."""
+
+    def __init__(
+        self, settings: Settings, stations: Stations, sample: np.ndarray, *, standard_error: bool
+    ) -> None:
+        self._choice = Tuner(settings).choose(sample, stations.weights)
+        self._uncertainty = Uncertainty(self._choice, sample) if standard_error else None
+        self.summary = self._choice.summary(stations.used)
+
+    def fill(self, wind: np.ndarray, tile: Tile, out: Mapping[str, np.ndarray]) -> None:
+        """Fit the regional `wind`, and write each quantity that `out` names on (step, site)."""
+        energy = np.empty(len(wind))
+        size = max(tile.basis.size, 1)
+
+        def fill_steps(steps: slice) -> None:
+            part = {name: values[steps] for name, values in out.items()}
+            energy[steps] = self._fill_steps(wind[steps], tile, part)
+
+        map_slices(fill_steps, len(wind), at_least=4, at_most=min(_STEPS, _BATCH // size))
+        if (uncertainty := self._uncertainty) is None:
+            return
+
+        def fill_sites(sites: slice) -> None:
+            error = uncertainty.standard_error(wind, energy, tile.basis.take(sites))
+            out["standard_error"][:, sites] *= error
+
+        map_slices(fill_sites, tile.basis.size, at_least=64, at_most=_BATCH // max(wind.shape))
+
+    def _fill_steps(self, wind: np.ndarray, tile: Tile, out: dict[str, np.ndarray]) -> np.ndarray:
+        loads, levels, energy = self._choice.smoother.solve(wind)
+        u, v = np.tensordot(np.concatenate([loads, levels], axis=2), self._choice.responses, 1)
+        factor = tile.localise(
+            tile.basis.evaluate(u, out["eastward_wind"]),
+            tile.basis.evaluate(v, out["northward_wind"]),
+        )
+        if "standard_error" in out:
+            out["standard_error"][:] = factor
+        if "divergence" in out:
+            out["divergence"][:] = tile.divergence(u, v)
+        if "vorticity" in out:
+            out["vorticity"][:] = tile.vorticity(u, v)
+        return energy

@@ -1,0 +1,70 @@
+"""Standard errors, from reading the spline as kriging with the covariance inv(R).
+
+A standard error is that of one component, as a typical station at the point would measure it.
+"""
+
+import numpy as np
+
+from windstat._field.arrays.mesh import Basis
+from windstat._field.arrays.smoother import LeftOut, Smoother
+from windstat._field.arrays.tuning import Choice
+from windstat._field.kernels.elements import fill_quadratic_form
+
+# The record's variance counts as this many degrees of freedom in that of a step.
+_POOLED_FREEDOM = 4
+
+
+class ErrorScale:
+    """Turns variances in the units of C into (m/s)², step by step.
+
+    A step's scale follows its own misfit, so errors grow with the wind. One factor for the record
+    then gives the errors at stations left out a unit mean square, in standard errors.
+    """
+
+    def __init__(self, smoother: Smoother, sample: np.ndarray) -> None:
+        self._smoother = smoother
+        self.noise = float(np.median(smoother.noise))
+        left = smoother.left_out(sample)
+        freedom = self._freedom(np.isfinite(sample).sum(axis=1))
+        energy = left.solution.energy[freedom > 0]
+        self._pooled = max(energy.sum(), 0) / freedom.sum() if energy.size else np.nan
+        self._factor = 1.0
+        variance = self.of_left_out(sample, left, np.arange(sample.shape[1]))
+        known = variance > 0
+        if known.any():
+            trust = np.broadcast_to(1 / smoother.noise, known.shape)[known]
+            squares = abs(left.residual[known]) ** 2 / (2 * variance[known])
+            self._factor = float(np.average(squares, weights=trust))
+
+    def of_steps(self, energy: np.ndarray, count: np.ndarray) -> np.ndarray:
+        """Return the scale of steps with this `Solution.energy` and number of stations."""
+        total = np.maximum(energy, 0) + _POOLED_FREEDOM * self._pooled
+        return self._factor * total / (self._freedom(count) + _POOLED_FREEDOM)
+
+    def of_left_out(self, wind: np.ndarray, left: LeftOut, stations: np.ndarray) -> np.ndarray:
+        """Return the variance at each station left out, which its own wind has no part in."""
+        energy = left.solution.energy[:, None] - abs(left.residual) ** 2 / left.variance
+        count = np.isfinite(wind).sum(axis=1, keepdims=True) - 1
+        variance = np.maximum(left.variance - self._smoother.noise[stations], 0) + self.noise
+        return self.of_steps(energy, count) * variance
+
+    def _freedom(self, count: np.ndarray) -> np.ndarray:
+        return 2 * np.maximum(count - self._smoother.trends, 0)
+
+
+class Uncertainty:
+    """The standard error of a spline at any point."""
+
+    def __init__(self, choice: Choice, sample: np.ndarray) -> None:
+        self._choice = choice
+        self._scale = ErrorScale(choice.smoother, sample)
+        self._covariance = choice.penalty.inverse_blocks()
+
+    def standard_error(self, wind: np.ndarray, energy: np.ndarray, points: Basis) -> np.ndarray:
+        """Return the standard error on (step, point), given each step's `Solution.energy`."""
+        prior = np.empty(points.size)
+        fill_quadratic_form(self._covariance, *points.arrays, prior)
+        covariance, trend = np.split(points.evaluate(self._choice.responses), [wind.shape[1]])
+        variance = prior - self._choice.smoother.explained_variance(wind, covariance, trend)
+        scale = self._scale.of_steps(energy, np.isfinite(wind).sum(axis=1))
+        return np.sqrt(scale[:, None] * (np.maximum(variance, 0) + self._scale.noise))

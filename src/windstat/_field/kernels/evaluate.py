@@ -1,0 +1,93 @@
+"""Splines evaluated on a grid or at points, and what is done to each vector afterwards."""
+
+import numpy as np
+
+from windstat._core.kernels.compile import kernel, vector_kernel
+from windstat._core.kernels.samples import from_direction
+
+
+@vector_kernel
+def fill_grid(
+    splines: np.ndarray,
+    x_first: np.ndarray,
+    x_weights: np.ndarray,
+    y_first: np.ndarray,
+    y_weights: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Write each spline on the grid, row by row: along x once, then four terms for each value."""
+    width = x_first.size
+    lowest, highest = splines.shape[1], 0
+    for first in y_first:
+        lowest, highest = min(lowest, first), max(highest, first + 4)
+    lines = np.empty((splines.shape[1], width))
+    for k in range(splines.shape[0]):
+        for row in range(lowest, highest):
+            for i in range(width):
+                total = 0.0
+                for a in range(4):
+                    # An unsigned index spares the test for a negative one.
+                    total += x_weights[i, a] * splines[k, row, np.uintp(x_first[i] + a)]
+                lines[row, i] = total
+        for j in range(y_first.size):
+            row = y_first[j]
+            w0, w1, w2, w3 = y_weights[j, 0], y_weights[j, 1], y_weights[j, 2], y_weights[j, 3]
+            l0, l1, l2, l3 = lines[row], lines[row + 1], lines[row + 2], lines[row + 3]
+            target = out[k, j * width : (j + 1) * width]
+            for i in range(width):
+                target[i] = w0 * l0[i] + w1 * l1[i] + w2 * l2[i] + w3 * l3[i]
+
+
+@vector_kernel
+def fill_points(
+    splines: np.ndarray,
+    x_first: np.ndarray,
+    x_weights: np.ndarray,
+    y_first: np.ndarray,
+    y_weights: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Write each spline at each point (equation 4)."""
+    for k in range(splines.shape[0]):
+        for i in range(x_first.size):
+            total = 0.0
+            for b in range(4):
+                row = np.uintp(y_first[i] + b)
+                for a in range(4):
+                    value = splines[k, row, np.uintp(x_first[i] + a)]
+                    total += y_weights[i, b] * x_weights[i, a] * value
+            out[k, i] = total
+
+
+@kernel
+def rotate(u: np.ndarray, v: np.ndarray, cos: np.ndarray, sin: np.ndarray) -> None:
+    """Turn vectors on (step, point) anticlockwise by each point's angle, in place."""
+    for step in range(u.shape[0]):
+        for i in range(u.shape[1]):
+            a, b = u[step, i], v[step, i]
+            u[step, i], v[step, i] = a * cos[i] - b * sin[i], a * sin[i] + b * cos[i]
+
+
+@kernel
+def fill_factor(
+    u: np.ndarray, v: np.ndarray, directions: np.ndarray, factors: np.ndarray, out: np.ndarray
+) -> None:
+    """Write the terrain factor for each vector's direction, linear between the nearest two.
+
+    `directions` ascend within [0, 360), and `factors` is on (direction, point).
+    """
+    last = directions.size - 1
+    for step in range(u.shape[0]):
+        for i in range(u.shape[1]):
+            direction = from_direction(u[step, i], v[step, i])
+            if np.isnan(direction):
+                direction = 0.0  # any factor will do for a calm or a gap
+            before = last
+            for k in range(directions.size):
+                if directions[k] <= direction:
+                    before = k
+            after = 0 if before == last else before + 1
+            gap = directions[after] - directions[before] + (360.0 if after == 0 else 0.0)
+            past = direction - directions[before]
+            share = (past + 360.0 if past < 0 else past) / gap
+            out[step, i] = (1 - share) * factors[before, i] + share * factors[after, i]

@@ -1,0 +1,124 @@
+"""``ds.windstat.cross_validate()``: how well ``field()`` predicts a station that it has not seen."""
+
+from collections.abc import Hashable
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from windstat._core.kernels.status import Status
+from windstat._core.labelled.results import described, make_result, status_variable
+from windstat._core.labelled.source import Source
+from windstat._field.arrays.validation import QUANTITIES, Validation
+from windstat._field.labelled.execution import Job
+from windstat._field.labelled.problem import Problem, counts
+from windstat._field.labelled.targets import Request
+
+_NORMAL_95 = 1.959964
+_PER_STEP = {
+    "eastward_error": "predicted less measured eastward wind",
+    "northward_error": "predicted less measured northward wind",
+    "standard_error": "standard error of each predicted component",
+}
+
+
+def cross_validate(
+    obj: xr.Dataset | xr.DataArray,
+    *,
+    smoothing: float | str = "auto",
+    terrain: xr.DataArray | xr.Dataset | None = None,
+    terrain_model: str = "linear",
+    tension: float | str = "auto",
+    weights: ArrayLike | str = "auto",
+    mesh: int | tuple[int, int] | str = "auto",
+    dim: Hashable = "time",
+    **source: Unpack[Source],
+) -> xr.Dataset:
+    """Predict each station from the others, as ``field()`` would, and return the errors.
+
+    Smoothing, tension and weights are chosen again without the station, so its record has no part
+    in its own prediction.
+
+    Parameters
+    ----------
+    smoothing, terrain, terrain_model, tension, weights, mesh, dim : optional
+        As in ``field()``.
+    speed, direction, u, v, units : optional
+        Where the wind is, as in ``wind()``.
+
+    Returns
+    -------
+    Dataset
+        For each step and station, ``eastward_error``, ``northward_error`` and their
+        ``standard_error`` in m/s. For each station, ``rmse``, the root mean square length of the
+        error in m/s, with its counts of samples, ``status`` and ``station_weight``. Over all of
+        them, ``overall_rmse``; ``relative_error``, which is that over the root mean square speed;
+        ``fitted_relative_error``, the paper's quadratic error at stations that were not left out;
+        and ``coverage``, the share of components within 1.96 standard errors. Lazy if the record
+        is.
+    """
+    problem = Problem(
+        obj,
+        Request.of(None, None),
+        smoothing=smoothing,
+        tension=tension,
+        weights=weights,
+        mesh=mesh,
+        terrain=terrain,
+        terrain_model=terrain_model,
+        dim=dim,
+        **source,
+    )
+    network = problem.network
+    if network.placed.sum() < 2:
+        raise ValueError("cross_validate() needs at least two stations, to leave one out.")
+    dims, shape = list(network.station_dims), network.positions.x.shape
+    model = partial(Validation, problem.settings)
+    outcome = problem.run(Job(model, True, QUANTITIES, shape, lambda _: problem.stations))
+
+    def on_stations(data: np.ndarray, *, per_step: bool) -> xr.DataArray:
+        return network.label(data.reshape(*data.shape[:-1], *shape), dims, per_step=per_step)
+
+    found = {n: network.label(data, dims, per_step=True) for n, data in outcome.quantities.items()}
+    time = [] if network.time is None else [network.time]
+    variables = {name: described(found[name], label, "m s-1") for name, label in _PER_STEP.items()}
+    variables |= _scores(found, time, dims)
+    variables |= counts(on_stations(outcome.wind, per_step=True), time)
+    no_score = xr.where(variables["count"] > 0, Status.TOO_FEW_SAMPLES.value, Status.NO_DATA.value)
+    variables["status"] = status_variable(no_score * variables["rmse"].isnull())
+    variables |= problem.chosen(outcome)
+    station_weights = on_stations(outcome.summary[..., 2:], per_step=False)
+    variables["station_weight"] = described(station_weights, "weight of the station", "1")
+    variables["eastward_error"] = network.with_coords(variables["eastward_error"], stations=True)
+    return make_result("cross_validation", variables, problem.attrs)
+
+
+def _scores(
+    found: dict[str, xr.DataArray], time: list[Hashable], stations: list[Hashable]
+) -> dict[str, xr.DataArray]:
+    def ratio(top: xr.DataArray, bottom: xr.DataArray, dims: list[Hashable]) -> xr.DataArray:
+        """Divide the sums over the samples where `top` is known."""
+        total = bottom.where(top.notnull()).sum(dims)
+        return top.sum(dims) / total.where(total > 0)
+
+    u, v, limit = found["eastward_error"], found["northward_error"], found["standard_error"]
+    squares, energy, one = u**2 + v**2, found["speed"] ** 2, xr.ones_like(u)
+    covered = sum((abs(error) <= _NORMAL_95 * limit) / 2 for error in (u, v))
+    everywhere = [*time, *stations]
+    return {
+        "rmse": described(ratio(squares, one, time) ** 0.5, "RMS error at the station", "m s-1"),
+        "overall_rmse": described(ratio(squares, one, everywhere) ** 0.5, "RMS error", "m s-1"),
+        "relative_error": described(
+            ratio(squares, energy, everywhere) ** 0.5, "relative error at stations left out", "1"
+        ),
+        "fitted_relative_error": described(
+            ratio(found["misfit"] ** 2, energy, everywhere) ** 0.5,
+            "relative error at stations fitted",
+            "1",
+        ),
+        "coverage": described(
+            ratio(covered + 0 * limit, one, everywhere), "share within 1.96 standard errors", "1"
+        ),
+    }

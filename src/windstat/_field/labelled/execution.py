@@ -1,0 +1,198 @@
+"""Fitting a record and evaluating it: in memory, or as a dask graph.
+
+Arrays here are on (cells..., step, station), and results on (cells..., step, sites...).
+"""
+
+import math
+import os
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from itertools import product
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from windstat._core.labelled.blocks import CHUNK_BYTES, as_task
+from windstat._field.arrays.sites import Stations
+from windstat._field.arrays.tuning import sample_steps
+
+_TILE = 2**18
+
+
+class Model(Protocol):
+    """What is fitted once for each cell."""
+
+    summary: np.ndarray
+
+    def fill(self, wind: np.ndarray, sites: Any, out: Mapping[str, np.ndarray]) -> None:
+        """Write each quantity that `out` names on (step, site)."""
+
+
+class Job(NamedTuple):
+    """How to make a model from the stations and a sample, and what to ask of it.
+
+    `sites` takes one slice for each axis of `shape`. Without `sampled`, the sample has no steps
+    and one model serves all cells.
+    """
+
+    model: Callable[[Stations, np.ndarray], Model]
+    sampled: bool
+    quantities: Sequence[str]
+    shape: tuple[int, ...]
+    sites: Callable[[tuple[slice, ...]], Any]
+
+
+class Outcome(NamedTuple):
+    """The quantities, each model's summary on (cells..., item), and the regional wind."""
+
+    quantities: dict[str, Any]
+    summary: Any
+    wind: Any
+
+
+class InMemory:
+    """Runs at once, on all cores."""
+
+    def share(self, function: Callable[..., Any], *args: Any) -> Any:
+        """Return ``function(*args)``."""
+        return function(*args)
+
+    def run(self, job: Job, stations: Any, convert: Any, first: Any, second: Any) -> Outcome:
+        """Run `job` on a record."""
+        *cells, steps, count = first.shape
+        _require_memory(8 * math.prod((len(job.quantities), *cells, steps, *job.shape)))
+        wind = stations.read(convert, first, second)
+        sites = job.sites(tuple(slice(None) for _ in job.shape))
+        size = math.prod(job.shape)
+        values = {name: np.empty((*cells, steps, size)) for name in job.quantities}
+        summary = np.empty((*cells, 2 + count))
+        sample = sample_steps(steps * job.sampled, count)
+        model = None
+        for cell in np.ndindex(*cells):
+            if job.sampled or model is None:
+                model = job.model(stations, wind[cell][sample])
+            model.fill(wind[cell], sites, {name: array[cell] for name, array in values.items()})
+            summary[cell] = model.summary
+        shape = (*cells, steps, *job.shape)
+        return Outcome(
+            {name: array.reshape(shape) for name, array in values.items()}, summary, wind
+        )
+
+
+class Lazy:
+    """Builds a graph in which each model and each tile of sites is one task that blocks share.
+
+    Blocks are bounded and equal in size, as Zarr needs, whatever the record's chunks.
+    """
+
+    def share(self, function: Callable[..., Any], *args: Any) -> Any:
+        """Return the task ``function(*args)``."""
+        from dask.base import tokenize
+        from dask.delayed import delayed
+        from dask.utils import funcname
+
+        key = f"{funcname(function).strip('_').lower()}-{tokenize(function, args)}"
+        return delayed(as_task(function), name=key)(*args, dask_key_name=key)
+
+    def run(self, job: Job, stations: Any, convert: Any, first: Any, second: Any) -> Outcome:
+        """Describe `job` on a record."""
+        import dask.array as da
+
+        *cells, steps, count = first.shape
+        tile = _tile_shape(job.shape)
+        length = max(1, CHUNK_BYTES // 2 // 8 // max(math.prod(tile), 4 * count))
+        chunks = (*[1] * len(cells), _equal_part(steps, length), count)
+        first, second = (da.asarray(array).rechunk(chunks) for array in (first, second))
+        meta = np.empty((0,) * first.ndim, complex)
+        wind = da.map_blocks(as_task(_read), first, second, stations, convert, meta=meta)
+        models = self._models(job, stations, wind)
+        summaries = [
+            da.from_delayed(self.share(_summary, model), (2 + count,), float)
+            for model in models.values()
+        ]
+        values = _evaluate(job, models, wind, tile)
+        summary = da.stack(summaries).reshape(*cells, 2 + count)
+        return Outcome(dict(zip(job.quantities, values, strict=True)), summary, wind)
+
+    def _models(self, job: Job, stations: Any, wind: Any) -> dict[tuple[int, ...], Any]:
+        *cells, steps, count = wind.shape
+        if not (job.sampled and steps):
+            model = self.share(job.model, stations, np.empty((0, count), complex))
+            return dict.fromkeys(np.ndindex(*cells), model)
+        sample = wind[..., sample_steps(steps, count), :].rechunk({-2: -1})
+        blocks = sample.to_delayed(optimize_graph=False)
+        return {
+            cell: self.share(partial(_fit, job.model), stations, blocks[cell].item())
+            for cell in np.ndindex(*cells)
+        }
+
+
+def _evaluate(job: Job, models: dict[tuple[int, ...], Any], wind: Any, tile: list[int]) -> Any:
+    """Return the dask array of every quantity, on (quantity, cells..., step, sites...)."""
+    import dask.array as da
+    from dask.base import tokenize
+    from dask.highlevelgraph import HighLevelGraph
+
+    tile_chunks = da.core.normalize_chunks(tuple(tile), job.shape)
+    tiles = dict(
+        zip(
+            np.ndindex(*map(len, tile_chunks)),
+            [(job.sites(part), part) for part in da.core.slices_from_chunks(tile_chunks)],
+            strict=True,
+        )
+    )
+    shared = [*models.values(), *(sites for sites, _ in tiles.values())]
+    name = "field-" + tokenize(job.quantities, wind.name, [task.key for task in shared])
+    blocks = {}
+    for place, (sites, part) in tiles.items():
+        shape = tuple(piece.stop - piece.start for piece in part)
+        fill = as_task(partial(_fill_block, tuple(job.quantities), shape))
+        for (cell, model), step in product(models.items(), range(wind.numblocks[-2])):
+            block = (wind.name, *cell, step, 0)
+            blocks[name, 0, *cell, step, *place] = (fill, model.key, block, sites.key)
+    graph = HighLevelGraph.from_collections(name, blocks, [wind, *shared])
+    chunks = ((len(job.quantities),), *wind.chunks[:-1], *tile_chunks)
+    return da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks)))
+
+
+def _read(first: np.ndarray, second: np.ndarray, stations: Stations, convert: Any) -> np.ndarray:
+    return stations.read(convert, first, second)
+
+
+def _fit(model: Callable[..., Model], stations: Stations, sample: np.ndarray) -> Model:
+    return model(stations, sample.reshape(sample.shape[-2:]))
+
+
+def _summary(model: Model) -> np.ndarray:
+    return model.summary
+
+
+def _fill_block(
+    quantities: tuple[str, ...], shape: tuple[int, ...], model: Model, wind: np.ndarray, sites: Any
+) -> np.ndarray:
+    out = np.empty((len(quantities), wind.shape[-2], math.prod(shape)))
+    model.fill(wind.reshape(wind.shape[-2:]), sites, dict(zip(quantities, out, strict=True)))
+    return out.reshape(len(quantities), *wind.shape[:-1], *shape)
+
+
+def _tile_shape(shape: tuple[int, ...]) -> list[int]:
+    """Cut the sites into nearly square tiles of at most `_TILE`."""
+    tile, room = list(shape), _TILE
+    for done, axis in enumerate(np.argsort(shape)):
+        tile[axis] = _equal_part(shape[axis], round(room ** (1 / (len(shape) - done))))
+        room //= tile[axis]
+    return tile
+
+
+def _equal_part(size: int, at_most: int) -> int:
+    return max(1, math.ceil(size / max(1, math.ceil(size / at_most))))
+
+
+def _require_memory(needed: int) -> None:
+    if not hasattr(os, "sysconf"):
+        return
+    if needed > os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"):
+        raise MemoryError(
+            f"The result needs {needed / 1e9:,.0f} GB, more than this machine has. Ask for fewer "
+            "steps or a coarser grid, or call chunk() on the record first to get a lazy result."
+        )

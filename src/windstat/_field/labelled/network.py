@@ -1,0 +1,220 @@
+"""The stations of a record: where they are, and their wind as (..., step, station)."""
+
+import math
+import warnings
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+from typing import Any, Self, Unpack
+
+import numpy as np
+import xarray as xr
+
+from windstat._core.arrays.place import centre_longitude, longitude_near
+from windstat._core.arrays.samples import wind_from_polar, wind_from_vector
+from windstat._core.labelled.blocks import with_coords_of
+from windstat._core.labelled.place import Positions, crs_unit, find_positions
+from windstat._core.labelled.source import Polar, Source, find_wind
+from windstat._core.labelled.time import optional_time_dim
+from windstat._field.arrays.plane import Plane, require_one_map
+
+MOST_STATIONS = 5000
+
+_MARGIN_CELLS = 12
+_SNAPSHOT = "snapshot"
+
+
+@dataclass(frozen=True)
+class Network:
+    """Two variables that `convert` turns into the wind, and the positions along `station_dims`.
+
+    Any dimension that is neither time nor the stations' is a *cell* dimension, such as height.
+    """
+
+    first: xr.DataArray
+    second: xr.DataArray
+    convert: Callable[..., tuple[np.ndarray, ...]]
+    weights: xr.DataArray
+    positions: Positions
+    time: Hashable | None
+    thinning: int = 1
+
+    @classmethod
+    def find(
+        cls,
+        obj: xr.Dataset | xr.DataArray,
+        weights: Any,
+        dim: Hashable,
+        **source: Unpack[Source],
+    ) -> Self:
+        """Find the wind and the positions in a user's object. `weights` may be None."""
+        wind = find_wind(obj, **source)
+        first, second, convert = (
+            (wind.speed, wind.direction, wind_from_polar)
+            if isinstance(wind, Polar)
+            else (wind.u, wind.v, wind_from_vector)
+        )
+        time = optional_time_dim(first, dim)
+        positions = _fixed_positions(find_positions(obj), first, time)
+        return cls(first, second, convert, _as_weights(weights, positions.x), positions, time)
+
+    @property
+    def station_dims(self) -> tuple[Hashable, ...]:
+        """The dimensions along which the stations lie: none, one, or those of a grid."""
+        return self.positions.x.dims
+
+    @property
+    def gridded(self) -> bool:
+        """Whether the stations are the cells of a grid."""
+        return len(self.station_dims) > 1
+
+    @property
+    def cell_dims(self) -> list[Hashable]:
+        """The dimensions that pass through."""
+        return [d for d in self.first.dims if d != self.time and d not in self.station_dims]
+
+    @property
+    def placed(self) -> np.ndarray:
+        """Which stations have a position."""
+        return (np.isfinite(self.positions.x.values) & np.isfinite(self.positions.y.values)).ravel()
+
+    def points(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return x and y. A station with no position borrows one, and its wind is not used."""
+        placed = self.placed
+        x, y = (axis.values.ravel().astype(float) for axis in (self.positions.x, self.positions.y))
+        return np.where(placed, x, x[placed][0]), np.where(placed, y, y[placed][0])
+
+    def plane(self) -> Plane:
+        """Return the plane that suits the stations."""
+        return Plane(
+            *self.points(), self.positions.crs, crs_unit(self.positions.x, self.positions.crs)
+        )
+
+    def records(self) -> list[Any]:
+        """Return the data of the two variables on (cells..., step, station)."""
+        step = self.time or _SNAPSHOT
+        dims = [*self.cell_dims, step, *self.station_dims]
+        records = []
+        for array in (self.first, self.second):
+            data = array.variable.set_dims(dims).data
+            records.append(data.reshape(*data.shape[: dims.index(step) + 1], self.placed.size))
+        return records
+
+    def names(self, which: np.ndarray) -> str:
+        """List some of the stations for a message."""
+        x = self.positions.x
+        labels = (x[x.dims[0]].values if x.ndim == 1 else np.arange(x.size))[which].tolist()
+        more = f" and {len(labels) - 5} more" if len(labels) > 5 else ""
+        return ", ".join(map(repr, labels[:5])) + more
+
+    def label(self, data: Any, dims: list[Hashable], *, per_step: bool) -> xr.DataArray:
+        """Label `data` on (cells, step, `dims`) or (cells, `dims`), with time first."""
+        step = [self.time or _SNAPSHOT] if per_step else []
+        array = xr.DataArray(xr.Variable([*self.cell_dims, *step, *dims], data))
+        if per_step:
+            array = array.squeeze(step) if self.time is None else array.transpose(*step, ...)
+        return array
+
+    def with_coords(self, array: xr.DataArray, *, stations: bool = False) -> xr.DataArray:
+        """Give `array` the record's coordinates, with or without those that describe stations."""
+        own = {self.positions.x.name, self.positions.y.name}
+        unwanted = [
+            name
+            for name, coord in self.first.coords.variables.items()
+            if name in own
+            or set(coord.dims) & set(self.station_dims)
+            or {"crs_wkt", "spatial_ref", "grid_mapping_name"} & set(coord.attrs)
+        ]
+        return with_coords_of(array, self.first if stations else self.first.drop_vars(unwanted))
+
+    def within_limits(self, wanted: tuple[np.ndarray, np.ndarray] | None) -> Self:
+        """Cut a grid with too many cells down to those around `wanted` x and y, then thin it."""
+        network = self
+        if self.gridded and self.placed.size > MOST_STATIONS and wanted is not None:
+            network = self._take(self._around(*wanted))
+        if self.positions.geographic:
+            require_one_map(*network.points())
+        size = network.placed.size
+        if size <= MOST_STATIONS:
+            return network
+        if not self.gridded:
+            raise ValueError(
+                f"A field takes up to {MOST_STATIONS:,} stations, and there are {size:,}. "
+                "Select a region or a share of them with isel."
+            )
+        stride, shape = 2, network.positions.x.shape
+        while math.prod(-(-length // stride) for length in shape) > MOST_STATIONS:
+            stride += 1
+        warnings.warn(
+            f"A field takes up to {MOST_STATIONS:,} grid cells, and there are {size:,}, so only "
+            f"one in {stride} along each axis is used. To use them all, work on smaller regions.",
+            stacklevel=4,
+        )
+        thinned = network._take(dict.fromkeys(self.station_dims, slice(None, None, stride)))
+        return replace(thinned, thinning=stride)
+
+    def _around(self, x: np.ndarray, y: np.ndarray) -> dict[Hashable, np.ndarray]:
+        """Return the rows and columns of the grid that come near the box around some points."""
+        shape = self.positions.x.shape
+        own_x, own_y = (axis.reshape(shape) for axis in self.points())
+        if self.positions.geographic:
+            centre = centre_longitude(x)
+            x, own_x = longitude_near(x, centre), longitude_near(own_x, centre)
+        cells_away = np.zeros(shape)
+        for own, wanted in ((own_x, x), (own_y, y)):
+            steps = [np.diff(own, axis=k) for k, length in enumerate(shape) if length > 1]
+            spacing = max(np.median(abs(step)) for step in steps) or 1.0
+            outside = np.maximum(wanted.min() - own, own - wanted.max())
+            cells_away = np.maximum(cells_away, outside / spacing)
+        near = np.nonzero(cells_away <= cells_away.min() + _MARGIN_CELLS)
+        return dict(zip(self.station_dims, map(np.unique, near), strict=True))
+
+    def _take(self, indexers: dict[Hashable, Any]) -> Self:
+        x, y = self.positions.x.isel(indexers), self.positions.y.isel(indexers)
+        return replace(
+            self,
+            first=self.first.isel(indexers),
+            second=self.second.isel(indexers),
+            weights=self.weights.isel(indexers),
+            positions=replace(self.positions, x=x, y=y),
+        )
+
+
+def _fixed_positions(positions: Positions, wind: xr.DataArray, time: Hashable | None) -> Positions:
+    """Put x and y on the same dimensions, in the wind's order, and check them."""
+    x, y = xr.broadcast(positions.x, positions.y)
+    if time in x.dims:
+        if any((axis.max(time) > axis.min(time)).any() for axis in (x, y)):
+            raise ValueError(
+                f"The positions change along {time!r}, but a field needs fixed stations. Treat "
+                "each position as a station of its own, or select one step."
+            )
+        x, y = (axis.max(time, keep_attrs=True) for axis in (x, y))
+    if any(wind.sizes.get(dim) != length for dim, length in x.sizes.items()):
+        raise ValueError(
+            f"The positions are on {dict(x.sizes)}, but the wind is on {dict(wind.sizes)}. "
+            "Give the wind one position for each station."
+        )
+    if not (np.isfinite(x.values) & np.isfinite(y.transpose(*x.dims).values)).any():
+        raise ValueError(f"No station has a position: fill in {x.name!r} and {y.name!r}.")
+    dims = [dim for dim in wind.dims if dim in x.dims]
+    return replace(positions, x=x.transpose(*dims), y=y.transpose(*dims))
+
+
+def _as_weights(weights: Any, stations: xr.DataArray) -> xr.DataArray:
+    """Return one weight for each station, on the stations' dimensions."""
+    if weights is None:
+        weights = np.ones(stations.shape)
+    if isinstance(weights, xr.DataArray) and set(weights.dims) <= set(stations.dims):
+        weights = weights.reindex_like(stations).variable.set_dims(stations.sizes)
+    values = weights.data if isinstance(weights, xr.DataArray | xr.Variable) else np.array(weights)
+    if values.size != stations.size or values.dtype.kind not in "fiub":
+        raise ValueError(
+            f"weights must be 'auto', 'equal' or one number for each of the {stations.size} "
+            f"stations; got {values.size} of type {values.dtype}."
+        )
+    if isinstance(values, np.ndarray) and not (np.all(values >= 0) and 0 < values.max() < np.inf):
+        raise ValueError(
+            "Every station needs a finite weight, zero or above, and one must be above zero. "
+            "Give a station zero to leave it out."
+        )
+    return xr.DataArray(values.astype(float).reshape(stations.shape), dims=stations.dims)

@@ -1,0 +1,162 @@
+"""What ``field()`` and ``cross_validate()`` share: their arguments, made ready to run."""
+
+import warnings
+from collections.abc import Hashable
+from functools import partial
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+import xarray as xr
+
+from windstat._core.arrays.arguments import non_negative, one_of, whole_number
+from windstat._core.labelled.blocks import is_lazy
+from windstat._core.labelled.results import described
+from windstat._core.labelled.source import Source
+from windstat._field.arrays.exposure import Maps
+from windstat._field.arrays.mesh import Mesh
+from windstat._field.arrays.sites import Stations
+from windstat._field.arrays.tuning import Settings
+from windstat._field.labelled.execution import InMemory, Job, Lazy, Outcome
+from windstat._field.labelled.network import Network
+from windstat._field.labelled.targets import Request
+
+if TYPE_CHECKING:
+    from windstat._field.labelled.terrain import Terrain
+
+_MOST_CELLS_ALONG = 128
+
+
+class Problem:
+    """A record, its stations on a plane and a mesh, the terrain, and the way to run."""
+
+    def __init__(
+        self,
+        obj: xr.Dataset | xr.DataArray,
+        request: Request,
+        *,
+        smoothing: Any,
+        tension: Any,
+        weights: Any,
+        mesh: Any,
+        terrain: Any,
+        terrain_model: str,
+        dim: Hashable,
+        **source: Unpack[Source],
+    ) -> None:
+        smoothing, tension = (
+            _auto_or_number("smoothing", smoothing),
+            _auto_or_number("tension", tension),
+        )
+        cells = _mesh_cells(mesh)
+        one_of("terrain_model", terrain_model, ("linear", "eurocode"))
+        weighting, weights = _weighting(weights, obj)
+        network = Network.find(obj, weights, dim, **source)
+        ground = _find_terrain(terrain, terrain_model, network)
+        self.request = request if ground is None else request.or_else(*ground.axes())
+        self.network = network = network.within_limits(self.request.values())
+        _report_unplaced(network)
+
+        self.plane = network.plane()
+        x, y = self.plane.place(*network.points())
+        learn = weighting == "auto" and smoothing is None and not network.gridded
+        self.mesh = Mesh.automatic(x, y) if cells is None else Mesh.uniform(x, y, cells)
+        self.settings = Settings(self.mesh, x, y, smoothing, tension, learn)
+
+        lazy = is_lazy(network.first, network.second, network.weights, ground and ground.source)
+        self.runner = Lazy() if lazy else InMemory()
+        self.maps = None
+        if ground is not None:
+            directions, values = ground.maps(lazy=lazy)
+            self.maps = self.runner.share(partial(Maps, ground.raster, directions), values)
+        # The cells of a model's grid do not feel the terrain that it fails to resolve.
+        self.stations = self.runner.share(
+            partial(Stations, self.plane, *network.points(), network.placed),
+            network.weights.data.ravel(),
+            None if network.gridded else self.maps,
+        )
+        self.attrs = {
+            "smoothing": "auto" if smoothing is None else smoothing,
+            "tension": "auto" if tension is None and smoothing is None else tension or 0.0,
+            "weights": "equal" if weighting == "auto" and not learn else weighting,
+            "mesh": cells or "auto",
+            "terrain_model": ground and ground.model,
+            "thinning": network.thinning if network.gridded else None,
+        }
+
+    def run(self, job: Job) -> Outcome:
+        """Run `job` on the record."""
+        return self.runner.run(job, self.stations, self.network.convert, *self.network.records())
+
+    def chosen(self, outcome: Outcome) -> dict[str, xr.DataArray]:
+        """Return the smoothing and the tension of each cell."""
+        names = {
+            "smoothing": "smoothing, epsilon, with the network's width as the unit of length",
+            "tension": "tension, in inverse widths of the network",
+        }
+        return {
+            name: described(
+                self.network.label(outcome.summary[..., k], [], per_step=False), long_name, "1"
+            )
+            for k, (name, long_name) in enumerate(names.items())
+        }
+
+
+def counts(wind: xr.DataArray, dim: Hashable | list[Hashable]) -> dict[str, xr.DataArray]:
+    """Count the samples of the regional wind along `dim`."""
+    tests = {
+        "count": (np.isfinite, "samples used"),
+        "missing_count": (np.isnan, "missing samples"),
+        "excluded_count": (np.isinf, "impossible samples, and those with no position or weight"),
+    }
+    return {
+        name: described(wind.copy(data=test(wind.data)).sum(dim), long_name, "1")
+        for name, (test, long_name) in tests.items()
+    }
+
+
+def _auto_or_number(name: str, value: object) -> float | None:
+    if not isinstance(value, str):
+        return non_negative(name, value)
+    if value != "auto":
+        raise ValueError(f"{name} must be 'auto' or a number, zero or above; got {value!r}.")
+    return None
+
+
+def _mesh_cells(mesh: Any) -> tuple[int, int] | None:
+    if isinstance(mesh, str) and mesh == "auto":
+        return None
+    pair = mesh if isinstance(mesh, tuple | list) and len(mesh) == 2 else (mesh, mesh)
+    x, y = (whole_number("mesh", cells, minimum=1) for cells in pair)
+    if max(x, y) > _MOST_CELLS_ALONG:
+        raise ValueError(f"mesh takes up to {_MOST_CELLS_ALONG} rectangles a side; got {mesh!r}.")
+    return x, y
+
+
+def _weighting(weights: Any, obj: xr.Dataset | xr.DataArray) -> tuple[str, Any]:
+    """Return "auto", "equal" or "given", and the weights that were given."""
+    if not isinstance(weights, str):
+        return ("equal", None) if weights is None else ("given", weights)
+    if weights in ("auto", "equal"):
+        return weights, None
+    if weights not in (obj.variables if isinstance(obj, xr.Dataset) else obj.coords):
+        raise ValueError(
+            "weights must be 'auto', 'equal', a variable's name or one number for each station; "
+            f"got {weights!r}."
+        )
+    return "given", obj[weights]
+
+
+def _find_terrain(terrain: object, model: str, network: Network) -> "Terrain | None":
+    if terrain is None:
+        return None
+    from windstat._field.labelled.terrain import Terrain  # its models are slow to import
+
+    return Terrain.find(terrain, model, network)
+
+
+def _report_unplaced(network: Network) -> None:
+    if not network.placed.all():
+        warnings.warn(
+            f"Stations with no position are left out: {network.names(~network.placed)}.",
+            stacklevel=4,
+        )
