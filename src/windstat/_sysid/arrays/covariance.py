@@ -1,37 +1,62 @@
-"""Covariances of lag vectors that are already divided by their length scales."""
+"""Covariances of lag vectors z that are already divided by their length scales.
 
+With s = z·z', each kernel is held as a linear trend plus a nonlinear remainder:
+
+    k(z, z') = e(z) e(z') (1 + s) + e(z) e(z') t(s)
+
+    squared exponential (the paper's equation 4)    e = exp(-|z|² / 2)    t = exp(s) - 1 - s
+    Volterra                                        e = 1                 t = q s²
+
+A nearly linear system is likeliest at length scales so long that k differs from 1 only in its last
+digits. Kept apart, the two parts lose none, and the jitter need only be small beside the remainder.
+"""
+
+import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammainc
 
-from windstat._sysid.kernels.covariance import covariance_rows
+from windstat._sysid.kernels.covariance import remainder_rows
 
 KERNELS = ("squared_exponential", "volterra")
 
 
 class Covariance(NamedTuple):
-    """The paper's equation 4 with unit variance, or the Volterra kernel 1 + s + q (1 + s²)."""
+    """One of the two kernels, with unit signal variance."""
 
     is_volterra: bool
     quadratic: float  # q, which the squared exponential ignores
 
-    def between(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """Return the covariance of each of `rows` with each of `columns`."""
+    def envelope(self, rows: np.ndarray) -> np.ndarray:
+        """Return e for each row."""
+        return np.ones(len(rows)) if self.is_volterra else np.exp(-squares(rows) / 2)
+
+    def trend(self, rows: np.ndarray) -> np.ndarray:
+        """Return the features e(z) (1, z), whose dot products are the trend's covariance."""
+        envelope = self.envelope(rows)[:, None]
+        return np.hstack([envelope, envelope * rows])
+
+    def remainder(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Return the remainder of each of `rows` with each of `columns`."""
         dots = rows @ columns.T
-        covariance_rows(dots, squares(rows), squares(columns), self.is_volterra, self.quadratic)
+        remainder_rows(dots, squares(rows), squares(columns), self.envelope(columns), *self)
         return dots
 
-    def variance(self, rows: np.ndarray) -> np.ndarray:
-        """Return the covariance of each row with itself."""
-        return self.polynomial(squares(rows)) if self.is_volterra else np.ones(len(rows))
+    def own_remainder(self, rows: np.ndarray) -> np.ndarray:
+        """Return the remainder of each row with itself."""
+        if self.is_volterra:
+            return self.quadratic * squares(rows) ** 2
+        return gammainc(2, squares(rows))  # 1 - exp(-s) (1 + s), without the cancellation
 
-    def polynomial(self, dots: np.ndarray, derivative: int = 0) -> np.ndarray:
-        """Return the Volterra kernel, or a derivative of it, as a function of the dot product."""
-        if derivative == 0:
-            return 1 + dots + self.quadratic * (1 + dots**2)
-        if derivative == 1:
-            return 1 + 2 * self.quadratic * dots
-        return np.full_like(dots, 2 * self.quadratic if derivative == 2 else 0)
+    def remainder_slope(self, row: np.ndarray, columns: np.ndarray, order: int) -> np.ndarray:
+        """Return e(z) e(z') times a derivative of t(s), for one z and each z' of `columns`."""
+        dots = columns @ row
+        if self.is_volterra:
+            return self.quadratic * math.perm(2, order) * dots ** max(2 - order, 0)
+        envelopes = self.envelope(row[None]) * self.envelope(columns)
+        restored = (0, dots, 1 + dots)[min(order, 2)]
+        return self.remainder(row[None], columns)[0] + envelopes * restored
 
 
 def squares(rows: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import brentq
 
-from windstat._sysid.arrays.expansion import expand
+from windstat._sysid.arrays.expansion import Expansion
 from windstat._sysid.arrays.model import Model
 
 _SEARCHED = np.linspace(-10, 10, 201)  # standard deviations of the output
@@ -18,8 +18,7 @@ def rest_output(model: Model) -> float | None:
     """Solve y = F(y, ..., y; rest input) for the root nearest the mean output, if there is one."""
 
     def drift(outputs: np.ndarray | float) -> np.ndarray:
-        k = model.covariance.between(model.steady_rows(outputs), model.centers.T)
-        return k @ model.weights - outputs
+        return model.basis(model.steady_rows(outputs)) @ model.basis_weights - outputs
 
     crossings = np.flatnonzero(np.diff(drift(_SEARCHED) > 0))
     if crossings.size == 0:
@@ -36,5 +35,5 @@ def rest_output(model: Model) -> float | None:
 
 def spectral_radius(model: Model) -> float:
     """Return the largest pole of the model linearised at rest. Above 1, disturbances grow."""
-    poles = np.roots([1, *-expand(model).feedback])
+    poles = np.roots([1, *-Expansion(model).feedback])
     return float(np.abs(poles).max(initial=0))

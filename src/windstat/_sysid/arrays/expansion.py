@@ -1,54 +1,53 @@
 """Analytic derivatives of the predictor at rest: the terms of the paper's equation 20.
 
-The Hessian and the third derivative are never formed. Probing needs them only along a few
-directions, and those derivatives are sums over the centres of products of projections.
-Directions broadcast, so a grid of frequencies is one call.
+The predictor is the envelope e(z) times a sum of ridge functions g(z·c), where c is zero, a unit
+vector or a centre. A derivative of a ridge function along some directions is a product of their
+projections on c, so the Hessian and the third derivative are never formed. Directions broadcast,
+which makes a grid of frequencies one call.
 """
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from functools import cached_property
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from functools import cached_property, reduce
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from windstat._sysid.arrays.model import Model
 
+_HIGHEST_ORDER = 6  # the prior variance of a third derivative
+
 
 class Direction:
     """A complex change of the scaled lag vector, with the regressors on the last axis."""
 
-    def __init__(self, vector: np.ndarray, offsets: np.ndarray) -> None:
-        self.vector, self._offsets = vector, offsets
+    def __init__(self, vector: np.ndarray, ridges: np.ndarray) -> None:
+        self.vector, self._ridges = vector, ridges
 
     @cached_property
     def projections(self) -> np.ndarray:
-        """Dot products with each centre's offset, on the last axis."""
-        flat = self.vector.reshape(-1, self.vector.shape[-1]) @ self._offsets
+        """Dot products with each ridge's c, on the last axis."""
+        flat = self.vector.reshape(-1, self.vector.shape[-1]) @ self._ridges
         return flat.reshape(*self.vector.shape[:-1], -1)
-
-    def dot(self, other: "Direction") -> np.ndarray:
-        """Return the dot product, with neither side conjugated."""
-        return _dot(self.vector, other.vector)
 
 
 Directions = tuple[Direction, ...]
 
 
-class Expansion(ABC):
-    """Derivatives of a model's mean predictor and covariance, in standardised units."""
+class Expansion:
+    """A model about its state of rest, in standardised units."""
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.point = model.steady_rows(model.standard_output(model.rest_output))[0]
+        self._point = model.steady_rows(model.standard_output(model.rest_output))[0]
+        size = self._point.size
+        self._ridges = np.hstack([np.zeros((size, 1)), np.eye(size), model.centers])
+        self._slopes: dict[int, np.ndarray] = {}
 
     def direction(self, change: np.ndarray) -> Direction:
         """Wrap a change of the standardised lag vector."""
-        return Direction(change / self.model.length_scale, self._offsets)
-
-    def conjugate(self, directions: Directions) -> Directions:
-        """Return the complex conjugates."""
-        return tuple(Direction(one.vector.conj(), self._offsets) for one in directions)
+        return Direction(change / self.model.length_scale, self._ridges)
 
     @cached_property
     def feedback(self) -> np.ndarray:
@@ -56,98 +55,81 @@ class Expansion(ABC):
         unit = np.eye(self.model.lags.output_lags, self.model.lags.size)
         return self.derivative((self.direction(unit),)) if unit.size else np.empty(0)
 
-    def derivative(self, along: Directions) -> np.ndarray:
+    def derivative(self, along: Directions) -> Any:
         """Differentiate the mean predictor once along each direction."""
-        return self._weighted(along, self.model.weights)
+        return sum(factor * self._ridge_sum(rest) for factor, rest in self._product_rule(along))
 
-    @property
-    @abstractmethod
-    def _offsets(self) -> np.ndarray:
-        """The (regressor, center) matrix on which directions are projected."""
+    def variance(self, terms: Iterable[tuple[np.ndarray, Directions]]) -> np.ndarray:
+        """Return the posterior variance of a weighted sum of derivatives of the predictor."""
+        weights: dict[Directions, Any] = defaultdict(int)
+        for weight, along in terms:
+            for factor, rest in self._product_rule(along):
+                weights[rest] = weights[rest] + np.asarray(weight) * factor
+        own_slopes = [
+            self.model.covariance.remainder_slope(self._point, self._point[None], order).item()
+            for order in range(_HIGHEST_ORDER + 1)
+        ]
+        prior = sum(
+            weights[left] * np.conj(weights[right]) * self._prior(left, right, own_slopes)
+            for left in weights
+            for right in weights
+        )
+        basis: Any = sum(
+            np.asarray(weight)[..., None] * self._basis(along, len(along))
+            for along, weight in weights.items()
+        )
+        return self.model.posterior_variance(np.real(prior), basis)
 
-    @abstractmethod
-    def _weighted(self, along: Directions, weights: np.ndarray) -> np.ndarray:
-        """Return ``basis(along) @ weights``, without forming the basis."""
+    def _product_rule(self, along: Directions) -> Iterator[tuple[Any, Directions]]:
+        """Yield each derivative of e over e, with the directions that it leaves to the ridges."""
+        places = range(len(along))
+        for count in range(1 if self.model.is_volterra else len(along) + 1):
+            for taken in combinations(places, count):
+                rest = tuple(along[place] for place in places if place not in taken)
+                yield self._hermite(tuple(along[place] for place in taken)), rest
 
-    @abstractmethod
-    def basis(self, along: Directions) -> np.ndarray:
-        """Differentiate the covariance with each centre, which make the last axis."""
-
-    @abstractmethod
-    def prior(self, left: Directions, right: Directions) -> Any:
-        """Return the prior covariance of two derivatives of the predictor."""
-
-
-class _SquaredExponential(Expansion):
-    """Derivatives of a Gaussian are that Gaussian times Hermite polynomials, by recurrence."""
-
-    @cached_property
-    def _offsets(self) -> np.ndarray:
-        return self.model.centers - self.point[:, None]
-
-    @cached_property
-    def _gaussians(self) -> np.ndarray:
-        return self.model.covariance.between(self.point[None], self.model.centers.T)[0]
-
-    def basis(self, along: Directions) -> np.ndarray:
+    def _hermite(self, along: Directions) -> Any:
+        """Differentiate exp(-|z|² / 2) and divide by it, by the Hermite recurrence."""
         if not along:
-            return self._gaussians
-        first, rest = along[0], along[1:]
-        paired = sum(first.dot(one)[..., None] * self.basis(left) for one, left in _each(rest))
-        return first.projections * self.basis(rest) - paired
+            return 1
+        first, rest = along[0].vector, along[1:]
+        paired = sum(
+            np.vecdot(first.conj(), one.vector) * self._hermite(r) for one, r in _each(rest)
+        )
+        return -(first @ self._point) * self._hermite(rest) - paired
 
-    def _weighted(self, along: Directions, weights: np.ndarray) -> np.ndarray:
+    def _ridge_sum(self, along: Directions) -> np.ndarray:
         if not along:
-            return self._gaussians @ weights
-        first, rest = along[0], along[1:]
-        paired = sum(first.dot(one) * self._weighted(left, weights) for one, left in _each(rest))
-        return _dot(first.projections * weights, self.basis(rest)) - paired
+            return self._basis((), 0) @ self.model.basis_weights
+        first = along[0].projections * self.model.basis_weights
+        return np.vecdot(first.conj(), self._basis(along[1:], len(along)))
 
-    def prior(self, left: Directions, right: Directions) -> Any:
-        return (-1) ** len(right) * _hermite_at_zero(left + right)
+    def _basis(self, along: Directions, order: int) -> np.ndarray:
+        """Return e times a derivative of each g, times the projections of the directions."""
+        if order not in self._slopes:
+            covariance = self.model.covariance
+            trend = covariance.trend(self._point[None])[0]
+            if order:
+                trend[:] = trend[0] * (order == 1)
+            remainder = covariance.remainder_slope(self._point, self.model.centers.T, order)
+            self._slopes[order] = np.concatenate([trend, remainder])
+        return reduce(np.multiply, (one.projections for one in along), self._slopes[order])
 
-
-class _Volterra(Expansion):
-    """The kernel is a polynomial p(z·z'), so each derivative brings out one projection."""
-
-    @property
-    def _offsets(self) -> np.ndarray:
-        return self.model.centers
-
-    def basis(self, along: Directions, earlier: int = 0) -> np.ndarray:
-        if along:
-            return along[0].projections * self.basis(along[1:], earlier + 1)
-        return self.model.covariance.polynomial(self.point @ self.model.centers, earlier)
-
-    def _weighted(self, along: Directions, weights: np.ndarray) -> np.ndarray:
-        return _dot(along[0].projections * weights, self.basis(along[1:], 1))
-
-    def prior(self, left: Directions, right: Directions, earlier: int = 0) -> Any:
+    def _prior(self, left: Directions, right: Directions, slopes: list[float]) -> Any:
+        """Differentiate t(z·z') along `left` in z, and along the conjugates of `right` in z'."""
         if left:
-            first, rest, later = left[0], left[1:], earlier + 1
-            paired = sum(first.dot(one) * self.prior(rest, r, later) for one, r in _each(right))
-            return first.vector @ self.point * self.prior(rest, right, later) + paired
+            first, rest = left[0].vector, left[1:]
+            paired = sum(
+                np.vecdot(one.vector, first) * self._prior(rest, others, slopes[1:])
+                for one, others in _each(right)
+            )
+            return first @ self._point * self._prior(rest, right, slopes[1:]) + paired
         if right:
-            return right[0].vector @ self.point * self.prior((), right[1:], earlier + 1)
-        return self.model.covariance.polynomial(self.point @ self.point, earlier)
-
-
-def expand(model: Model) -> Expansion:
-    """Expand a model about its state of rest."""
-    return _Volterra(model) if model.is_volterra else _SquaredExponential(model)
-
-
-def _hermite_at_zero(along: Directions) -> Any:
-    if not along or len(along) % 2:
-        return 0 if along else 1
-    return -sum(along[0].dot(one) * _hermite_at_zero(left) for one, left in _each(along[1:]))
+            return np.conj(right[0].vector @ self._point) * self._prior((), right[1:], slopes[1:])
+        return slopes[0]
 
 
 def _each(directions: Directions) -> Iterator[tuple[Direction, Directions]]:
     """Yield each direction with those that are left."""
     for index, one in enumerate(directions):
         yield one, directions[:index] + directions[index + 1 :]
-
-
-def _dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return np.vecdot(first.conj(), second)

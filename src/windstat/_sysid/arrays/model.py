@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from windstat._sysid.arrays.covariance import Covariance
+from windstat._sysid.arrays.covariance import Covariance, squares
 from windstat._sysid.arrays.timeline import Lags
 
 
@@ -15,8 +15,8 @@ class Model:
     """Everything that a query needs. Each field is the result's variable of the same name.
 
     A regressor is scaled by taking off its series' mean, and dividing by that series' standard
-    deviation and its own length scale. `centers` are scaled, and `weights` give the standardised
-    output.
+    deviation and its own length scale. `centers` are scaled. The weights give the standardised
+    output, and `posterior.Posterior` explains them and the factors.
     """
 
     lag: np.ndarray
@@ -24,7 +24,10 @@ class Model:
     length_scale: np.ndarray
     centers: np.ndarray
     weights: np.ndarray
+    trend_weights: np.ndarray
     variance_factor: np.ndarray
+    trend_factor: np.ndarray
+    trend_coupling: np.ndarray
     input_spectrum: np.ndarray
     is_volterra: bool
     quadratic_weight: float
@@ -52,6 +55,10 @@ class Model:
         model.centers = model.centers[:regressors, :centers]
         model.weights = model.weights[:centers]
         model.variance_factor = model.variance_factor[:centers, :centers]
+        terms = regressors + 1
+        model.trend_weights = model.trend_weights[:terms]
+        model.trend_factor = model.trend_factor[:terms, :terms]
+        model.trend_coupling = model.trend_coupling[:terms, :centers]
         return model
 
     @cached_property
@@ -78,18 +85,29 @@ class Model:
         rest = self.standard_input(self.rest_input)
         return np.where(self.lags.is_output, np.reshape(outputs, (-1, 1)), rest) / self.length_scale
 
-    def posterior_variance(self, prior: np.ndarray, covariances: np.ndarray) -> np.ndarray:
+    def basis(self, rows: np.ndarray) -> np.ndarray:
+        """Return the trend features of scaled lag vectors, then their remainders with the centres."""
+        remainders = self.covariance.remainder(rows, self.centers.T)
+        return np.hstack([self.covariance.trend(rows), remainders])
+
+    @cached_property
+    def basis_weights(self) -> np.ndarray:
+        """The weights that turn `basis` into the standardised output."""
+        return np.concatenate([self.trend_weights, self.weights])
+
+    def posterior_variance(self, prior: np.ndarray, basis: np.ndarray) -> np.ndarray:
         """Return the variance of linear functionals of the predictor: equation 8, without noise.
 
-        `prior` is their variance for a unit signal variance, and the last axis of `covariances`
-        holds their covariances with the centres.
+        `prior` is the functionals' own remainder, and the last axis of `basis` holds their values
+        on the functions of `Model.basis`.
         """
-        flat = covariances.reshape(-1, self.weights.size)
-        parts = (flat.real, flat.imag) if np.iscomplexobj(flat) else (flat,)
-        factor = np.ascontiguousarray(self.variance_factor.T)
-        explained = sum(np.square(np.ascontiguousarray(part) @ factor).sum(1) for part in parts)
-        unexplained = prior - np.reshape(explained, covariances.shape[:-1])
-        return self.signal_variance * np.maximum(unexplained, 0)
+        flat = basis.reshape(-1, basis.shape[-1])
+        change = np.zeros(len(flat))
+        for part in (flat.real, flat.imag) if np.iscomplexobj(flat) else (flat,):
+            trend, remainder = np.hsplit(np.ascontiguousarray(part), [self.trend_weights.size])
+            change += squares((trend - remainder @ self.trend_coupling.T) @ self.trend_factor.T)
+            change -= squares(remainder @ self.variance_factor.T)
+        return self.signal_variance * np.maximum(prior + change.reshape(basis.shape[:-1]), 0)
 
 
 FIELDS = tuple(field.name for field in fields(Model))

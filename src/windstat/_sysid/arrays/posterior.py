@@ -1,97 +1,155 @@
-"""Conditioning the Gaussian process on a record: exactly, or through inducing points."""
+"""Conditioning the Gaussian process on a record: exactly, or through inducing points.
+
+The trend enters as explicit basis functions, as in section 2.7 of Rasmussen and Williams (2006).
+"""
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from windstat._sysid.arrays.covariance import Covariance
-from windstat._sysid.arrays.likelihood import JITTER, noisy_cholesky
 
-_BLOCK = 2048  # windows
-_RANK_TOLERANCE = 2e-14  # of the largest prior variance
+_RANK_TOLERANCE = 2e-14  # of the largest remainder
+_QR_PANEL = 64
 
 
 class Posterior(NamedTuple):
-    """The paper's equations 7 and 8, for k the covariances of a lag vector z with the centres.
+    """The paper's equations 7 and 8, for a lag vector's trend features φ and remainders r.
 
-    The mean is ``weights @ k``, and the variance of that mean is
-    ``signal_variance * (k(z, z) - |variance_factor @ k|²)``.
+    The mean is ``trend_weights @ φ + weights @ r``. Over the signal variance, its variance is
+    ``r(z, z) - |variance_factor @ r|² + |trend_factor @ (φ - trend_coupling @ r)|²``.
     """
 
     centers: np.ndarray
     weights: np.ndarray
+    trend_weights: np.ndarray
     variance_factor: np.ndarray
+    trend_factor: np.ndarray
+    trend_coupling: np.ndarray
     signal_variance: float
     noise_variance: float
     log_likelihood: float
 
 
+class Solution:
+    """K⁻¹ y for K = Φ Φᵀ + L Lᵀ, where Φ holds the trend and L Lᵀ the remainder and the noise.
+
+    The trend's weights solve a ridge regression of L⁻¹ y on L⁻¹ Φ, whose QR factorisation has the
+    triangle `trend_root`. `energy` is yᵀ K⁻¹ y.
+    """
+
+    def __init__(self, remainder: np.ndarray, noise: float, trend: np.ndarray, targets: np.ndarray):
+        self.factor, self.noise = noisy_cholesky(remainder, noise)
+        whitened = blas.dtrsm(1.0, self.factor, np.column_stack([trend, targets]), lower=True)
+        self.whitened_trend = whitened[:, :-1]
+        ridge = _Ridge(trend.shape[1], [whitened])
+        self.trend_root, self.trend_weights, self.energy = ridge.root, ridge.weights, ridge.energy
+        residual = whitened[:, -1] - self.whitened_trend @ self.trend_weights
+        self.weights = blas.dtrsv(self.factor, residual, lower=True, trans=True)
+        self.log_determinant = 2 * np.log(self.factor.diagonal()).sum() + ridge.log_determinant
+
+    def trend_coupling(self) -> np.ndarray:
+        """Return (L Lᵀ)⁻¹ Φ."""
+        return blas.dtrsm(1.0, self.factor, self.whitened_trend, lower=True, trans_a=True)
+
+
 def exact(covariance: Covariance, noise: float, rows: np.ndarray, targets: np.ndarray) -> Posterior:
     """Make every window a centre."""
-    factor, noise = noisy_cholesky(covariance.between(rows, rows).T, noise)
-    weights = lapack.dpotrs(factor, targets, lower=True)[0]
-    log_determinant = 2 * np.log(factor.diagonal()).sum()
-    inverse = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
-    scales = _scales(targets @ weights, log_determinant, noise, len(targets))
-    return Posterior(rows, weights, inverse, *scales)
+    solved = Solution(covariance.remainder(rows, rows).T, noise, covariance.trend(rows), targets)
+    return Posterior(
+        rows,
+        solved.weights,
+        solved.trend_weights,
+        lapack.dtrtri(solved.factor, lower=True)[0],
+        lapack.dtrtri(solved.trend_root)[0].T,
+        solved.trend_coupling().T,
+        *_scales(solved.energy, solved.log_determinant, solved.noise, len(targets)),
+    )
 
 
 def projected(
     covariance: Covariance,
     noise: float,
-    rows_of: Callable[[slice], np.ndarray],
-    targets: np.ndarray,
+    blocks: Iterable[tuple[np.ndarray, np.ndarray]],
     candidates: np.ndarray,
     max_centers: int,
 ) -> Posterior:
-    """Fit every window, a block at a time, with centres chosen from `candidates`.
+    """Fit every block of (rows, targets), with centres chosen from `candidates`.
 
-    This is the projected process of Rasmussen and Williams (2006), section 8.3.4. With L Lᵀ the
-    centres' covariance, it is a ridge regression on the features L⁻¹ k.
+    This is the projected process of Rasmussen and Williams, section 8.3.4. With L Lᵀ the centres'
+    own remainder, it is a ridge regression on the features L⁻¹ r and φ.
     """
     centers, whitener = _inducing_points(covariance, candidates, max_centers)
-    size = len(centers)
-    blocks = [slice(start, start + _BLOCK) for start in range(0, len(targets), _BLOCK)]
-    gram, moments = np.zeros((size, size), order="F"), np.zeros(size)
-    for block in blocks:
-        k = covariance.between(rows_of(block), centers).T
-        features = blas.dtrsm(1.0, whitener, k, lower=True, overwrite_b=True)
-        gram = blas.dsyrk(1.0, features, beta=1.0, c=gram, lower=True, overwrite_c=True)
-        moments += features @ targets[block]
 
-    factor, noise = noisy_cholesky(gram, noise)
-    coefficients = lapack.dpotrs(factor, moments, lower=True)[0]
-    weights = blas.dtrsv(whitener, coefficients, lower=True, trans=True)
-    # The shortcut |y|² - moments @ coefficients cancels to nothing on a noise-free record.
-    misfit = sum(
-        np.sum((targets[block] - covariance.between(rows_of(block), centers) @ weights) ** 2)
-        for block in blocks
+    def equations(rows: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        features = blas.dtrsm(1.0, whitener, covariance.remainder(rows, centers).T, lower=True)
+        return np.column_stack([features.T, covariance.trend(rows), targets]) / math.sqrt(noise)
+
+    size = len(centers)
+    ridge = _Ridge(size + centers.shape[1] + 1, (equations(*block) for block in blocks))
+    own, cross = ridge.root[:size, :size], ridge.root[:size, size:]
+    inverse = lapack.dtrtri(own)[0]
+    explained_root, _ = noisy_cholesky(np.eye(size) - inverse @ inverse.T, 1e-16)
+
+    def of_remainders(matrix: np.ndarray) -> np.ndarray:
+        return blas.dtrsm(1.0, whitener, matrix, lower=True, trans_a=True).T
+
+    log_determinant = ridge.log_determinant + ridge.count * math.log(noise)
+    return Posterior(
+        centers,
+        of_remainders(ridge.weights[:size, None])[0],
+        ridge.weights[size:],
+        of_remainders(explained_root),
+        lapack.dtrtri(ridge.root[size:, size:])[0].T,
+        of_remainders(inverse @ cross),
+        *_scales(ridge.energy, log_determinant, noise, ridge.count),
     )
-    log_determinant = 2 * np.log(factor.diagonal()).sum() + (len(targets) - size) * math.log(noise)
-    energy = misfit / noise + coefficients @ coefficients
-    scales = _scales(energy, log_determinant, noise, len(targets))
-    return Posterior(centers, weights, _variance_factor(factor, noise, whitener), *scales)
+
+
+def noisy_cholesky(matrix: np.ndarray, noise: float) -> tuple[np.ndarray, float]:
+    """Factorise matrix + noise I, raising the noise if rounding demands it, and return both."""
+    while 0 < noise < math.inf:
+        noisy = np.array(matrix, order="F")
+        np.fill_diagonal(noisy, noisy.diagonal() + noise)
+        factor, failed = lapack.dpotrf(noisy, lower=True, overwrite_a=True)
+        if not failed:
+            return factor, noise
+        noise *= 10
+    raise np.linalg.LinAlgError("The covariance matrix is not finite.")
+
+
+class _Ridge:
+    """The weights w that minimise the energy |y - A w|² + |w|², from blocks of rows of (A, y).
+
+    A QR factorisation is updated with each block. Normal equations would lose half of the digits,
+    and the lags of a smooth record are nearly collinear.
+    """
+
+    def __init__(self, size: int, blocks: Iterable[np.ndarray]) -> None:
+        triangle = np.eye(size + 1, order="F")
+        triangle[-1, -1] = self.count = 0
+        panel = min(_QR_PANEL, 1 + size // 6)
+        for block in blocks:
+            triangle = lapack.dtpqrt(0, panel, triangle, block, overwrite_a=True)[0]
+            self.count += len(block)
+        self.root = np.asfortranarray(triangle[:-1, :-1])
+        self.weights = blas.dtrsv(self.root, triangle[:-1, -1])
+        self.energy = triangle[-1, -1] ** 2
+        self.log_determinant = 2 * np.log(np.abs(self.root.diagonal())).sum()
 
 
 def _inducing_points(
     covariance: Covariance, candidates: np.ndarray, max_centers: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Keep adding the candidate that the others explain least: a pivoted Cholesky factorisation."""
-    matrix = covariance.between(candidates, candidates).T
+    matrix = covariance.remainder(candidates, candidates).T
     tolerance = _RANK_TOLERANCE * matrix.diagonal().max()
     factor, pivots, rank, _ = lapack.dpstrf(matrix, tol=tolerance, lower=True, overwrite_a=True)
     size = min(rank, max_centers)
     return candidates[pivots[:size] - 1], np.asfortranarray(np.tril(factor[:size, :size]))
-
-
-def _variance_factor(factor: np.ndarray, noise: float, whitener: np.ndarray) -> np.ndarray:
-    """Return R with Rᵀ R = L⁻ᵀ (I - noise (factor factorᵀ)⁻¹) L⁻¹."""
-    explained = np.eye(len(factor)) - noise * lapack.dpotri(factor, lower=True)[0]
-    root, _ = noisy_cholesky(explained, JITTER * np.finfo(float).eps)
-    return blas.dtrsm(1.0, whitener, root.T, side=True, lower=True)
 
 
 def _scales(

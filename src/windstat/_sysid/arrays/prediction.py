@@ -60,7 +60,9 @@ def _predictor(model: Model) -> kernels.Predictor:
         1 / model.length_scale.astype(np.float64),
         centers,
         squares(centers.T),
+        model.covariance.envelope(centers.T),
         model.weights.astype(np.float64),
+        model.trend_weights.astype(np.float64),
         *model.covariance,
     )
 
@@ -81,7 +83,6 @@ def _variance(model: Model, rows: np.ndarray, known: np.ndarray) -> np.ndarray:
     variance = np.full(len(rows), np.nan)
     for start in range(0, known.size, _BLOCK):
         steps = known[start : start + _BLOCK]
-        covariances = model.covariance.between(rows[steps], model.centers.T)
-        prior = model.covariance.variance(rows[steps])
-        variance[steps] = model.posterior_variance(prior, covariances) + model.noise_variance
+        prior, basis = model.covariance.own_remainder(rows[steps]), model.basis(rows[steps])
+        variance[steps] = model.posterior_variance(prior, basis) + model.noise_variance
     return variance

@@ -11,7 +11,6 @@ Only the partition with one block holds y(S), and linearly, so each order follow
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
@@ -44,22 +43,11 @@ class HarmonicBalance:
 
         To that order δy is a sum of derivatives of δF, so it is Gaussian like them.
         """
-        expansion = self.expansion
-        terms = [
-            (np.asarray(sensitivity), self._along(blocks))
+        return self.expansion.variance(
+            (sensitivity, self._along(blocks))
             for tones, sensitivity in self._sensitivities().items()
             for blocks in self._partitions(tones)
-        ]
-        mirrored = [(weight.conj(), expansion.conjugate(along)) for weight, along in terms]
-        prior = sum(
-            weight * other * expansion.prior(left, right)
-            for weight, left in terms
-            for other, right in mirrored
         )
-        covariances: Any = sum(
-            weight[..., None] * expansion.basis(along) for weight, along in terms
-        )
-        return expansion.model.posterior_variance(np.real(prior), covariances)
 
     def _sensitivities(self) -> dict[Tones, np.ndarray]:
         """Find how an error in each harmonic's balance moves the highest harmonic.

@@ -18,6 +18,7 @@ _CENTERS = 1000
 _VOLTERRA_CENTERS = 3000
 _FIRST_SEARCH = 400  # windows
 _CANDIDATES = 3000  # windows
+_BLOCK = 2048  # windows
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,10 @@ def _fit(recipe: Recipe, record: _Record, time_step: float) -> dict[str, Any]:
         length_scale=hyperparameters.length_scale,
         centers=fitted.centers.T,
         weights=fitted.weights,
+        trend_weights=fitted.trend_weights,
         variance_factor=fitted.variance_factor,
+        trend_factor=fitted.trend_factor,
+        trend_coupling=fitted.trend_coupling,
         input_spectrum=relative_spectrum(record.inputs),
         is_volterra=recipe.is_volterra,
         quadratic_weight=hyperparameters.covariance.quadratic,
@@ -152,15 +156,14 @@ def _condition(
     recipe: Recipe, record: _Record, hyperparameters: Hyperparameters
 ) -> posterior.Posterior:
     covariance, length_scale, noise = hyperparameters
-    steps, targets = record.steps, record.outputs[record.steps]
+
+    def rows(steps: np.ndarray) -> np.ndarray:
+        return record.windows(steps) / length_scale
+
+    steps = record.steps
     if steps.size <= recipe.max_centers:
-        return posterior.exact(covariance, noise, record.windows(steps) / length_scale, targets)
-    candidates = record.candidate_steps(max(_CANDIDATES, 3 * recipe.max_centers // 2))
-    return posterior.projected(
-        covariance,
-        noise,
-        lambda block: record.windows(steps[block]) / length_scale,
-        targets,
-        record.windows(candidates) / length_scale,
-        recipe.max_centers,
-    )
+        return posterior.exact(covariance, noise, rows(steps), record.outputs[steps])
+    candidates = rows(record.candidate_steps(max(_CANDIDATES, 3 * recipe.max_centers // 2)))
+    parts = np.array_split(steps, -(-steps.size // _BLOCK))
+    blocks = ((rows(part), record.outputs[part]) for part in parts)
+    return posterior.projected(covariance, noise, blocks, candidates, recipe.max_centers)

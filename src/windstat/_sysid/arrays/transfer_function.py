@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 
 from windstat._sysid.arrays.excitation import has_energy
-from windstat._sysid.arrays.expansion import expand
+from windstat._sysid.arrays.expansion import Expansion
 from windstat._sysid.arrays.model import Model
 from windstat._sysid.arrays.probing import HarmonicBalance
 from windstat._sysid.arrays.residual import minimise_residuals
@@ -26,7 +26,7 @@ def probe(
     frequencies = [omega * model.time_step for omega in omegas]
     shape = np.broadcast_shapes(*(omega.shape for omega in omegas))
     amplitude, variance = np.empty(shape, complex), np.empty(shape)
-    expansion = expand(model)
+    expansion = Expansion(model)
     # The closed form alone never holds a value per centre for every point of a grid.
     is_light = (
         method == "closed_form"

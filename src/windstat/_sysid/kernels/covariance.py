@@ -1,4 +1,4 @@
-"""The two covariance functions, as functions of dot products of scaled lag vectors."""
+"""The nonlinear remainder of the two covariance functions; see `arrays.covariance`."""
 
 import math
 
@@ -7,46 +7,64 @@ import numpy as np
 from windstat._core.kernels.compile import inline, vector_kernel
 
 _LOG_2 = math.log(2)
-_TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
+_SERIES = tuple(1 / math.factorial(power) for power in range(13, 1, -1))
+_SERIES_RANGE = 0.35
+
+
+@inline
+def _exp_tail(x: float) -> float:
+    """Return exp(x) - 1 - x to the last digits, for |x| up to `_SERIES_RANGE`."""
+    total = 0.0
+    for coefficient in _SERIES:
+        total = total * x + coefficient
+    return total * x * x
 
 
 @inline
 def exp_of_negative(x: float) -> float:
-    """Return exp(x) for x <= 0 to the last digits, in a form that loops can vectorise."""
+    """Return exp(x) for x <= 0, in a form that loops can vectorise."""
     x = max(x, -300.0)  # Squares of smaller results would be subnormal, and slow.
     halvings = np.floor(x * (1 / _LOG_2) + 0.5)
     rest = x - halvings * _LOG_2
-    total = 0.0
-    for coefficient in _TAYLOR:
-        total = total * rest + coefficient
-    return total * np.int64((np.int64(np.int32(halvings)) + 1023) << 52).view(np.float64)
+    power_of_two = np.int64((np.int64(np.int32(halvings)) + 1023) << 52).view(np.float64)
+    return (1.0 + rest + _exp_tail(rest)) * power_of_two
 
 
 @vector_kernel
-def covariance_row(
-    dots: np.ndarray, square: float, squares: np.ndarray, is_volterra: bool, quadratic: float
-) -> None:
-    """Turn the dot products s of one lag vector with several others into covariances, in place.
-
-    Squared exponential: exp(-|z - z'|² / 2), from the squared lengths `square` and `squares`.
-    Volterra: 1 + s + quadratic (1 + s²).
-    """
-    if is_volterra:
-        for j in range(dots.size):
-            dots[j] = 1.0 + dots[j] + quadratic * (1.0 + dots[j] * dots[j])
-    else:
-        for j in range(dots.size):
-            dots[j] = exp_of_negative(dots[j] - 0.5 * (square + squares[j]))
-
-
-@vector_kernel
-def covariance_rows(
+def remainder_row(
     dots: np.ndarray,
-    row_squares: np.ndarray,
-    column_squares: np.ndarray,
+    square: float,
+    squares: np.ndarray,
+    envelopes: np.ndarray,
     is_volterra: bool,
     quadratic: float,
 ) -> None:
-    """Apply `covariance_row` to a matrix of dot products."""
+    """Turn the dot products s of a lag vector z with several z' into remainders, in place.
+
+    Volterra: `quadratic` s². Squared exponential: e(z) e(z') (exp(s) - 1 - s), from the squared
+    lengths `square` and `squares`, and the `envelopes` e(z') = exp(-|z'|² / 2).
+    """
+    if is_volterra:
+        for j in range(dots.size):
+            dots[j] = quadratic * dots[j] * dots[j]
+        return
+    envelope = exp_of_negative(-0.5 * square)
+    for j in range(dots.size):
+        s, both = dots[j], envelope * envelopes[j]
+        far = exp_of_negative(s - 0.5 * (square + squares[j])) - both * (1.0 + s)
+        near = both * _exp_tail(s)
+        dots[j] = near if abs(s) < _SERIES_RANGE else far
+
+
+@vector_kernel
+def remainder_rows(
+    dots: np.ndarray,
+    row_squares: np.ndarray,
+    squares: np.ndarray,
+    envelopes: np.ndarray,
+    is_volterra: bool,
+    quadratic: float,
+) -> None:
+    """Apply `remainder_row` to a matrix of dot products."""
     for i in range(dots.shape[0]):
-        covariance_row(dots[i], row_squares[i], column_squares, is_volterra, quadratic)
+        remainder_row(dots[i], row_squares[i], squares, envelopes, is_volterra, quadratic)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from windstat._core.kernels.compile import inline, kernel, vector_kernel
-from windstat._sysid.kernels.covariance import covariance_row
+from windstat._sysid.kernels.covariance import exp_of_negative, remainder_row
 
 
 class Predictor(NamedTuple):
@@ -21,7 +21,9 @@ class Predictor(NamedTuple):
     inverse_length: np.ndarray  # (regressor,)
     centers: np.ndarray  # (regressor, center)
     center_squares: np.ndarray  # (center,)
+    center_envelopes: np.ndarray  # (center,)
     weights: np.ndarray  # (center,)
+    trend_weights: np.ndarray  # (1 + regressor,)
     is_volterra: bool
     quadratic: float
 
@@ -95,11 +97,14 @@ def _gather(
 
 @vector_kernel
 def _mean(model: Predictor, row: np.ndarray, dots: np.ndarray) -> float:
-    """Return the sum of weights times covariances with the centres: the paper's equation 7."""
+    """Return the trend plus the weighted remainders of the centres: the paper's equation 7."""
     centers, weights = model.centers, model.weights
-    square = 0.0
+    square, total = 0.0, model.trend_weights[0]
     for k in range(row.size):
         square += row[k] * row[k]
+        total += row[k] * model.trend_weights[k + 1]
+    if not model.is_volterra:
+        total *= exp_of_negative(-0.5 * square)
     for j in range(dots.size):
         dots[j] = 0.0
     # Four regressors at a time, because storing `dots` costs as much as reading a centre.
@@ -113,8 +118,8 @@ def _mean(model: Predictor, row: np.ndarray, dots: np.ndarray) -> float:
         a, of_a = row[k], centers[k]
         for j in range(dots.size):
             dots[j] += a * of_a[j]
-    covariance_row(dots, square, model.center_squares, model.is_volterra, model.quadratic)
-    total = 0.0
+    squares, envelopes = model.center_squares, model.center_envelopes
+    remainder_row(dots, square, squares, envelopes, model.is_volterra, model.quadratic)
     for j in range(dots.size):
         total += weights[j] * dots[j]
     return total

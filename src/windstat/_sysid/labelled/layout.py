@@ -49,9 +49,19 @@ LAYOUT = {
     "input_spectrum": Stored("input spectrum over its peak", dims=("nyquist_fraction",)),
     "centers": Stored("scaled lag vectors of the centres", dims=("regressor", "center")),
     "weights": Stored("weights of the centres", dims=("center",)),
-    "variance_factor": Stored("factor of the explained variance", dims=("component", "center")),
+    "trend_weights": Stored("weights of the constant and the regressors", dims=("term",)),
+    "variance_factor": Stored("factor of the centres' variance", dims=("center_row", "center")),
+    "trend_factor": Stored("factor of the trend's variance", dims=("term_row", "term")),
+    "trend_coupling": Stored("trend as interpolated by the centres", dims=("term", "center")),
 }
-MODEL_DIMS = ("regressor", "center", "component", "nyquist_fraction")
+MODEL_DIMS = {
+    "regressor": "regressor",
+    "term": "term of the linear trend",
+    "term_row": "row of the trend's factor",
+    "center": "centre",
+    "center_row": "row of the centres' factor",
+    "nyquist_fraction": "share of the Nyquist frequency",
+}
 STATUS_ATTRS = status_variable(xr.DataArray(0)).attrs
 
 

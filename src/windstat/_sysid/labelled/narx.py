@@ -152,11 +152,11 @@ def _passing_coords(ds: xr.Dataset, cells: set[Hashable]) -> dict[Hashable, xr.V
 
 def _own_coords(regressors: int, centers: int) -> dict[Hashable, xr.Variable]:
     """Index the model's own dimensions, so that `xarray.concat` can pad models of unequal size."""
-    values = np.arange(regressors), np.arange(centers), np.arange(centers), FREQUENCIES
-    labels = "regressor", "centre", "row of the variance factor", "share of the Nyquist frequency"
+    sizes = regressors, regressors + 1, regressors + 1, centers, centers
+    indexes = *map(np.arange, sizes), FREQUENCIES
     return {
         dim: xr.Variable(dim, index, {"long_name": label, "units": "1"})
-        for dim, index, label in zip(MODEL_DIMS, values, labels, strict=True)
+        for (dim, label), index in zip(MODEL_DIMS.items(), indexes, strict=True)
     }
 
 
