@@ -85,7 +85,7 @@ def in_crs_units(axis: xr.DataArray, crs: pyproj.CRS) -> xr.DataArray:
 
 
 def crs_unit(axis: xr.DataArray, crs: pyproj.CRS | None) -> float:
-    """Return the size of one step of a coordinate in the unit of `crs`, or in metres without one."""
+    """Return the size of a coordinate's unit in the unit of `crs`, or in metres without one."""
     if "units" not in axis.attrs or (crs is not None and crs.is_geographic):
         return 1.0
     metres = float(in_metres(xr.DataArray(1.0, name=axis.name, attrs=axis.attrs)))

@@ -35,7 +35,8 @@ class Raster:
         """Return the centres of the cells along each of the four edges, as the stations' x, y."""
         sides = [(self.x, y) for y in self.y[[0, -1]]] + [(x, self.y) for x in self.x[[0, -1]]]
         back = self._transformer().transform
-        edges = [back(*np.array(np.broadcast_arrays(x, y)), direction="INVERSE") for x, y in sides]
+        lines = (np.array(np.broadcast_arrays(x, y)) for x, y in sides)
+        edges = [back(x, y, direction="INVERSE") for x, y in lines]
         return [(x / self.unit, y / self.unit) for x, y in edges]
 
     def _transformer(self) -> pyproj.Transformer:

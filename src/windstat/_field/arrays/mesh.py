@@ -5,7 +5,7 @@ longer side. A mesh depends on the stations alone, so a value does not depend on
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -14,7 +14,7 @@ from windstat._field.kernels import elements, evaluate
 
 PADDING = 0.05
 
-_CELLS_PER_STATION = 4
+_CELLS_PER_STATION = 3
 _FEWEST_ALONG, _MOST_ALONG, _MOST_CELLS = 12, 96, 48**2
 _MARGIN, _GROWTH = 2.0, 3.5
 
@@ -42,14 +42,24 @@ class Basis:
         """The four arrays, as kernels take them."""
         return self.x_first, self.x_weights, self.y_first, self.y_weights
 
-    def take(self, places: slice | np.ndarray) -> "Basis":
+    def take(self, places: slice) -> "Basis":
         """Return the basis of some of the places, as points."""
-        rows = columns = np.arange(self.size)[places]
+        rows = columns = np.arange(*places.indices(self.size))
         if self.grid:
             rows, columns = np.divmod(rows, self.x_first.size)
         return Basis(
             self.x_first[columns], self.x_weights[columns], self.y_first[rows], self.y_weights[rows]
         )
+
+    def window(self) -> tuple[slice, slice]:
+        """Return the rows and columns of a spline that reach the places."""
+        rows, columns = (slice(k.min(), k.max() + 4) for k in (self.y_first, self.x_first))
+        return rows, columns
+
+    def cropped(self) -> "Basis":
+        """Return the basis for splines that are cut to the `window`."""
+        x, y = self.x_first, self.y_first
+        return replace(self, x_first=x - x.min(), y_first=y - y.min())
 
     def evaluate(self, splines: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Return the values of a stack of splines, on (spline, place)."""

@@ -46,13 +46,14 @@ class Penalty:
         splines[points.size :] = self.trends
 
         def respond(part: slice) -> None:
-            splines[part] = self._solve(self.mesh.point_loads(points.take(part)))
+            with serial():
+                splines[part] = self._solve(self.mesh.point_loads(points.take(part)))
 
         map_slices(respond, points.size, at_least=_BATCH // 4, at_most=_BATCH)
         return splines
 
     def inverse_blocks(self) -> np.ndarray:
-        """Return the blocks of the inverse of R that lie within its band (Takahashi's recursion)."""
+        """Return the blocks of inv(R) within the band of R, by Takahashi's recursion."""
         inverse = np.zeros_like(self._blocks)
         following = np.zeros_like(inverse[0, 0])
         for (diagonal, below), out in zip(self._blocks[::-1], inverse[::-1], strict=True):

@@ -74,7 +74,10 @@ class Stations(Sites):
 
 
 class Tile(Sites):
-    """Sites where the field is wanted: points, or the grid that `x` and `y` span."""
+    """Sites where the field is wanted: points, or the grid that `x` and `y` span.
+
+    `values` and the methods take splines that are cut to the window of `basis`.
+    """
 
     def __init__(
         self,
@@ -92,9 +95,10 @@ class Tile(Sites):
         grid = grid and plane.keeps_grids
         placed = plane.place_axes(x, y) if grid else plane.place(*points)
         self.basis = mesh.basis(*placed, grid=grid)
+        self.values = self.basis.cropped()
         if slopes:
-            self._along_x = mesh.basis(*placed, grid=grid, dx=1)
-            self._along_y = mesh.basis(*placed, grid=grid, dy=1)
+            self._along_x = mesh.basis(*placed, grid=grid, dx=1).cropped()
+            self._along_y = mesh.basis(*placed, grid=grid, dy=1).cropped()
             self._stretch = plane.stretch(*points)
 
     def divergence(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
@@ -104,7 +108,7 @@ class Tile(Sites):
         """
         k, k_x, k_y = self._stretch
         slopes = self._along_x.evaluate(u) + self._along_y.evaluate(v)
-        return k * slopes - k_x * self.basis.evaluate(u) - k_y * self.basis.evaluate(v)
+        return k * slopes - k_x * self.values.evaluate(u) - k_y * self.values.evaluate(v)
 
     def vorticity(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         """Return the vorticity in 1/s: the divergence of the wind turned to its right."""

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri
 
+from windstat._core.arrays.threads import serial
 from windstat._field.arrays.mesh import Basis
 from windstat._field.kernels import gaps
 
@@ -73,7 +74,8 @@ class Smoother:
         self.trends = len(influence.trend)
         system = np.ascontiguousarray(influence.gram + influence.gram.T) / 2
         system[np.diag_indices_from(system)] += self.noise
-        lower = dpotri(dpotrf(system, lower=True)[0], lower=True, overwrite_c=True)[0]
+        with serial():  # BLAS threads would go on spinning while the kernels need the cores
+            lower = dpotri(dpotrf(system, lower=True)[0], lower=True, overwrite_c=True)[0]
         self._inverse = np.ascontiguousarray(lower + np.tril(lower, -1).T)
         self._operands = system, self._inverse, influence.trend, influence.trend @ self._inverse
 

@@ -27,13 +27,15 @@ class Spline:
     def fill(self, wind: np.ndarray, tile: Tile, out: Mapping[str, np.ndarray]) -> None:
         """Fit the regional `wind`, and write each quantity that `out` names on (step, site)."""
         energy = np.empty(len(wind))
-        size = max(tile.basis.size, 1)
+        responses = np.ascontiguousarray(self._choice.responses[:, *tile.basis.window()])
 
         def fill_steps(steps: slice) -> None:
-            part = {name: values[steps] for name, values in out.items()}
-            energy[steps] = self._fill_steps(wind[steps], tile, part)
+            loads, levels, energy[steps] = self._choice.smoother.solve(wind[steps])
+            u, v = np.tensordot(np.concatenate([loads, levels], axis=2), responses, 1)
+            _evaluate(u, v, tile, {name: values[steps] for name, values in out.items()})
 
-        map_slices(fill_steps, len(wind), at_least=4, at_most=min(_STEPS, _BATCH // size))
+        batch = min(_STEPS, _BATCH // tile.basis.size)
+        map_slices(fill_steps, len(wind), at_least=2, at_most=batch)
         if (uncertainty := self._uncertainty) is None:
             return
 
@@ -43,17 +45,15 @@ class Spline:
 
         map_slices(fill_sites, tile.basis.size, at_least=64, at_most=_BATCH // max(wind.shape))
 
-    def _fill_steps(self, wind: np.ndarray, tile: Tile, out: dict[str, np.ndarray]) -> np.ndarray:
-        loads, levels, energy = self._choice.smoother.solve(wind)
-        u, v = np.tensordot(np.concatenate([loads, levels], axis=2), self._choice.responses, 1)
-        factor = tile.localise(
-            tile.basis.evaluate(u, out["eastward_wind"]),
-            tile.basis.evaluate(v, out["northward_wind"]),
-        )
-        if "standard_error" in out:
-            out["standard_error"][:] = factor
-        if "divergence" in out:
-            out["divergence"][:] = tile.divergence(u, v)
-        if "vorticity" in out:
-            out["vorticity"][:] = tile.vorticity(u, v)
-        return energy
+
+def _evaluate(u: np.ndarray, v: np.ndarray, tile: Tile, out: dict[str, np.ndarray]) -> None:
+    factor = tile.localise(
+        tile.values.evaluate(u, out["eastward_wind"]),
+        tile.values.evaluate(v, out["northward_wind"]),
+    )
+    if "standard_error" in out:
+        out["standard_error"][:] = factor  # to be multiplied by the regional error
+    if "divergence" in out:
+        out["divergence"][:] = tile.divergence(u, v)
+    if "vorticity" in out:
+        out["vorticity"][:] = tile.vorticity(u, v)

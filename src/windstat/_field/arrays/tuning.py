@@ -17,9 +17,9 @@ _PATCHES, _PATCH = 4, 80
 _TENSIONS = np.array([1.0, 3.0, 10.0, 30.0])
 # Smoothing relative to `Influence.typical`, as powers of ten.
 _LEVELS = np.arange(-7, 1.75, 0.5)
-# What is assumed before the stations are heard, and all that two of them can go by: local effects
-# about half as large as the differences across the network, and the lower of two tensions.
-_LOG_PRIOR = -((_LEVELS + 0.25) ** 2) / 2 - np.log(_TENSIONS[:, None]) / 2
+# The level assumed before the stations are heard, give or take one, and all that two can go by.
+# Measurements have local effects about half as large as the network's differences; a grid has none.
+_MEASURED_LEVEL, _GRIDDED_LEVEL = -0.25, -4.0
 # A station is doubted when its error exceeds this many times that of the median station.
 _DOUBT, _SHORT_RECORD = 3.0, 8
 
@@ -43,6 +43,7 @@ class Settings:
     smoothing: float | None
     tension: float | None
     learn_weights: bool
+    gridded: bool
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,9 @@ class Tuner:
                         row[k] = _mean_error(smoother, wind, weights / (1 + doubt))
         # Errors at the level of rounding are all equal.
         floor = 1e-9 * np.abs(sample[np.isfinite(sample)]).max(initial=1e-9)
-        evidence = _LOG_PRIOR[: len(errors)] - 2 * panel.size * np.log(errors + floor)
+        usual = _GRIDDED_LEVEL if self._settings.gridded else _MEASURED_LEVEL
+        prior = -((_LEVELS - usual) ** 2 + np.log(_TENSIONS[: len(errors), None])) / 2
+        evidence = prior - 2 * panel.size * np.log(errors + floor)
         share = np.exp(evidence - evidence.max())
         share /= share.sum()
         tension = np.prod(np.power(self._tensions, share.sum(axis=1)))

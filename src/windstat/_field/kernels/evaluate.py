@@ -17,18 +17,15 @@ def fill_grid(
 ) -> None:
     """Write each spline on the grid, row by row: along x once, then four terms for each value."""
     width = x_first.size
-    lowest, highest = splines.shape[1], 0
-    for first in y_first:
-        lowest, highest = min(lowest, first), max(highest, first + 4)
     lines = np.empty((splines.shape[1], width))
     for k in range(splines.shape[0]):
-        for row in range(lowest, highest):
-            for i in range(width):
-                total = 0.0
-                for a in range(4):
-                    # An unsigned index spares the test for a negative one.
-                    total += x_weights[i, a] * splines[k, row, np.uintp(x_first[i] + a)]
-                lines[row, i] = total
+        spline = splines[k]
+        for i in range(width):
+            w0, w1, w2, w3 = x_weights[i, 0], x_weights[i, 1], x_weights[i, 2], x_weights[i, 3]
+            first = max(x_first[i], 0)  # spares each index the test for a negative one
+            for row in range(spline.shape[0]):
+                near = w0 * spline[row, first] + w1 * spline[row, first + 1]
+                lines[row, i] = near + w2 * spline[row, first + 2] + w3 * spline[row, first + 3]
         for j in range(y_first.size):
             row = y_first[j]
             w0, w1, w2, w3 = y_weights[j, 0], y_weights[j, 1], y_weights[j, 2], y_weights[j, 3]
@@ -52,9 +49,9 @@ def fill_points(
         for i in range(x_first.size):
             total = 0.0
             for b in range(4):
-                row = np.uintp(y_first[i] + b)
+                row = max(y_first[i], 0) + b
                 for a in range(4):
-                    value = splines[k, row, np.uintp(x_first[i] + a)]
+                    value = splines[k, row, max(x_first[i], 0) + a]
                     total += y_weights[i, b] * x_weights[i, a] * value
             out[k, i] = total
 

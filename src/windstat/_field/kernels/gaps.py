@@ -36,10 +36,10 @@ def _add(target: np.ndarray, factor: float, source: np.ndarray) -> None:
 
 @kernel
 def _changed(present: np.ndarray, step: int) -> bool:
+    changed = False
     for i in range(present.shape[1]):
-        if present[step, i] != present[step - 1, i]:
-            return True
-    return False
+        changed |= present[step, i] != present[step - 1, i]
+    return changed
 
 
 @kernel

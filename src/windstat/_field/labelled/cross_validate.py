@@ -1,4 +1,4 @@
-"""``ds.windstat.cross_validate()``: how well ``field()`` predicts a station that it has not seen."""
+"""``ds.windstat.cross_validate()``: how well ``field()`` predicts a station it has not seen."""
 
 from collections.abc import Hashable
 from functools import partial

@@ -143,7 +143,7 @@ def _evaluate(job: Job, models: dict[tuple[int, ...], Any], wind: Any, tile: lis
     )
     shared = [*models.values(), *(sites for sites, _ in tiles.values())]
     name = "field-" + tokenize(job.quantities, wind.name, [task.key for task in shared])
-    blocks = {}
+    blocks: dict[Any, Any] = {}
     for place, (sites, part) in tiles.items():
         shape = tuple(piece.stop - piece.start for piece in part)
         fill = as_task(partial(_fill_block, tuple(job.quantities), shape))

@@ -123,7 +123,7 @@ def field(
         name: described(network.label(values, targets.dims, per_step=True), **_ATTRS[name])
         for name, values in outcome.quantities.items()
     }
-    variables |= counts(network.label(outcome.wind, [_STATION], per_step=True), _STATION)
+    variables |= counts(network.label(outcome.wind, [_STATION], per_step=True), [_STATION])
     variables["status"] = status_variable((variables["count"] == 0) * Status.NO_DATA.value)
     variables |= problem.chosen(outcome)
     station_weights = network.label(outcome.summary[..., 2:], [_STATION], per_step=False)

@@ -11,7 +11,7 @@ import xarray as xr
 
 from windstat._core.arrays.place import centre_longitude, longitude_near
 from windstat._core.arrays.samples import wind_from_polar, wind_from_vector
-from windstat._core.labelled.blocks import with_coords_of
+from windstat._core.labelled.blocks import is_lazy, with_coords_of
 from windstat._core.labelled.place import Positions, crs_unit, find_positions
 from windstat._core.labelled.source import Polar, Source, find_wind
 from windstat._core.labelled.time import optional_time_dim
@@ -66,6 +66,11 @@ class Network:
     def gridded(self) -> bool:
         """Whether the stations are the cells of a grid."""
         return len(self.station_dims) > 1
+
+    @property
+    def lazy(self) -> bool:
+        """Whether the wind or the weights are backed by dask."""
+        return is_lazy(self.first, self.second, self.weights)
 
     @property
     def cell_dims(self) -> list[Hashable]:
@@ -126,11 +131,11 @@ class Network:
         ]
         return with_coords_of(array, self.first if stations else self.first.drop_vars(unwanted))
 
-    def within_limits(self, wanted: tuple[np.ndarray, np.ndarray] | None) -> Self:
-        """Cut a grid with too many cells down to those around `wanted` x and y, then thin it."""
+    def within_limits(self, x: xr.DataArray | None, y: xr.DataArray | None) -> Self:
+        """Cut a grid with too many cells down to those around `x` and `y`, then thin it."""
         network = self
-        if self.gridded and self.placed.size > MOST_STATIONS and wanted is not None:
-            network = self._take(self._around(*wanted))
+        if self.gridded and self.placed.size > MOST_STATIONS and x is not None and y is not None:
+            network = self._take(self._around(x.values, y.values))
         if self.positions.geographic:
             require_one_map(*network.points())
         size = network.placed.size
@@ -183,12 +188,12 @@ def _fixed_positions(positions: Positions, wind: xr.DataArray, time: Hashable | 
     """Put x and y on the same dimensions, in the wind's order, and check them."""
     x, y = xr.broadcast(positions.x, positions.y)
     if time in x.dims:
-        if any((axis.max(time) > axis.min(time)).any() for axis in (x, y)):
+        if any((axis.max([time]) > axis.min([time])).any() for axis in (x, y)):
             raise ValueError(
                 f"The positions change along {time!r}, but a field needs fixed stations. Treat "
                 "each position as a station of its own, or select one step."
             )
-        x, y = (axis.max(time, keep_attrs=True) for axis in (x, y))
+        x, y = (axis.max([time], keep_attrs=True) for axis in (x, y))
     if any(wind.sizes.get(dim) != length for dim, length in x.sizes.items()):
         raise ValueError(
             f"The positions are on {dict(x.sizes)}, but the wind is on {dict(wind.sizes)}. "

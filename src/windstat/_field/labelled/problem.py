@@ -52,22 +52,23 @@ class Problem:
         weighting, weights = _weighting(weights, obj)
         network = Network.find(obj, weights, dim, **source)
         ground = _find_terrain(terrain, terrain_model, network)
-        self.request = request if ground is None else request.or_else(*ground.axes())
-        self.network = network = network.within_limits(self.request.values())
+        if ground is not None:
+            request = Request(*request.or_else(*ground.axes()), request.points)
+        self.request = request
+        self.network = network = network.within_limits(request.x, request.y)
         _report_unplaced(network)
 
         self.plane = network.plane()
         x, y = self.plane.place(*network.points())
         learn = weighting == "auto" and smoothing is None and not network.gridded
         self.mesh = Mesh.automatic(x, y) if cells is None else Mesh.uniform(x, y, cells)
-        self.settings = Settings(self.mesh, x, y, smoothing, tension, learn)
+        self.settings = Settings(self.mesh, x, y, smoothing, tension, learn, network.gridded)
 
-        lazy = is_lazy(network.first, network.second, network.weights, ground and ground.source)
-        self.runner = Lazy() if lazy else InMemory()
+        self.runner = Lazy() if network.lazy or (ground and is_lazy(ground.maps)) else InMemory()
         self.maps = None
         if ground is not None:
-            directions, values = ground.maps(lazy=lazy)
-            self.maps = self.runner.share(partial(Maps, ground.raster, directions), values)
+            on_raster = partial(Maps, ground.raster, ground.maps["direction"].values)
+            self.maps = self.runner.share(on_raster, ground.maps.data)
         # The cells of a model's grid do not feel the terrain that it fails to resolve.
         self.stations = self.runner.share(
             partial(Stations, self.plane, *network.points(), network.placed),
@@ -79,7 +80,7 @@ class Problem:
             "tension": "auto" if tension is None and smoothing is None else tension or 0.0,
             "weights": "equal" if weighting == "auto" and not learn else weighting,
             "mesh": cells or "auto",
-            "terrain_model": ground and ground.model,
+            "terrain_model": ground and ground.maps.attrs.get("model", "given"),
             "thinning": network.thinning if network.gridded else None,
         }
 
@@ -101,15 +102,15 @@ class Problem:
         }
 
 
-def counts(wind: xr.DataArray, dim: Hashable | list[Hashable]) -> dict[str, xr.DataArray]:
-    """Count the samples of the regional wind along `dim`."""
+def counts(wind: xr.DataArray, dims: list[Hashable]) -> dict[str, xr.DataArray]:
+    """Count the samples of the regional wind along `dims`."""
     tests = {
         "count": (np.isfinite, "samples used"),
         "missing_count": (np.isnan, "missing samples"),
         "excluded_count": (np.isinf, "impossible samples, and those with no position or weight"),
     }
     return {
-        name: described(wind.copy(data=test(wind.data)).sum(dim), long_name, "1")
+        name: described(wind.copy(data=test(wind.data)).sum(dims), long_name, "1")
         for name, (test, long_name) in tests.items()
     }
 

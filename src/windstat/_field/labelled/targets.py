@@ -30,51 +30,39 @@ class Request:
     @classmethod
     def of(cls, x: Any, y: Any) -> Self:
         """Tell points from a grid, as xarray's indexing does."""
-        points = all(isinstance(a, xr.DataArray) for a in (x, y)) and bool({*x.dims} & {*y.dims})
-        axes = [
-            None if a is None else _as_coordinate(n, a, points) for n, a in (("x", x), ("y", y))
-        ]
-        if points:
-            try:
-                axes = list(xr.broadcast(*xr.align(*axes, join="exact")))
-            except ValueError as error:
-                raise ValueError(
-                    "x and y share a dimension, so they are a list of points, but they differ in "
-                    "length or labels. Pass plain arrays to span a grid."
-                ) from error
-            axes = [with_coords_of(axis, x, y) for axis in axes]
-        return cls(axes[0], axes[1], points)
+        labelled = isinstance(x, xr.DataArray) and isinstance(y, xr.DataArray)
+        if not (labelled and {*x.dims} & {*y.dims}):
+            return cls(_as_axis("x", x), _as_axis("y", y), points=False)
+        pair = _as_numbers("x", x), _as_numbers("y", y)
+        try:
+            pair = xr.broadcast(*xr.align(*pair, join="exact"))
+        except ValueError as error:
+            raise ValueError(
+                "x and y share a dimension, so they are a list of points, but they differ in "
+                "length or labels. Pass plain arrays to span a grid."
+            ) from error
+        return cls(with_coords_of(pair[0], x, y), pair[1], points=True)
 
-    def or_else(self, x: np.ndarray, y: np.ndarray) -> "Request":
-        """Fill in the axes that were left out."""
-        return Request(
+    def or_else(self, x: np.ndarray, y: np.ndarray) -> tuple[xr.DataArray, xr.DataArray]:
+        """Return x and y, with these axes for any that was left out."""
+        return (
             xr.DataArray(x) if self.x is None else self.x,
             xr.DataArray(y) if self.y is None else self.y,
-            self.points,
         )
-
-    def values(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """Return x and y with at least one dimension, if both are known."""
-        if self.x is None or self.y is None:
-            return None
-        return np.atleast_1d(self.x.values), np.atleast_1d(self.y.values)
 
 
 class Targets:
     """The places of a result, as `x` and `y` that are points or span a grid, and their labels."""
 
     def __init__(self, request: Request, network: Network, plane: Plane) -> None:
-        self._request = request = request.or_else(*_covering_axes(network, plane))
-        self._positions = network.positions
-        self._names = str(network.positions.x.name), str(network.positions.y.name)
-        assert request.x is not None
-        assert request.y is not None
-        self.x, self.y = np.atleast_1d(request.x.values), np.atleast_1d(request.y.values)
+        x, y = request.or_else(*_covering_axes(network, plane))
+        self._positions, self._points = network.positions, x
+        self._names = names = str(network.positions.x.name), str(network.positions.y.name)
+        self._scalars = [name for name, axis in zip(names, (x, y), strict=True) if axis.ndim == 0]
+        self.x, self.y = np.atleast_1d(x.values), np.atleast_1d(y.values)
         self.grid = not request.points
         self.shape = (self.y.size, self.x.size) if self.grid else self.x.shape
-        self.dims: list[Hashable] = [*(self._names[::-1] if self.grid else request.x.dims)]
-        self._scalars = [n for n, a in zip(self._names, (request.x, request.y)) if a.ndim == 0]
-        self._points = request.x
+        self.dims: list[Hashable] = [*(names[::-1] if self.grid else x.dims)]
         if plane.geographic and abs(self.y).max() > 90:
             raise ValueError(
                 "x and y are in the stations' coordinates, here longitude and latitude, but y "
@@ -151,17 +139,24 @@ class Targets:
         ]
 
 
-def _as_coordinate(name: str, value: Any, points: bool) -> xr.DataArray:
+def _as_numbers(name: str, value: Any) -> xr.DataArray:
     labelled = isinstance(value, xr.DataArray)
     array = load_metadata(value) if labelled else xr.DataArray(np.asarray(value))
     if array.dtype.kind not in "fiu" or array.size == 0 or not np.isfinite(array.values).all():
-        raise ValueError(f"{name} must hold one or more numbers, all finite; got {value!r}.")
-    if array.ndim > 1 and not points:
+        raise ValueError(f"{name} must hold one or more numbers, all finite; got {array.values}.")
+    return array.astype(np.float64)
+
+
+def _as_axis(name: str, value: Any) -> xr.DataArray | None:
+    if value is None:
+        return None
+    axis = _as_numbers(name, value)
+    if axis.ndim > 1:
         raise ValueError(
-            f"{name} has {array.ndim} dimensions. Pass 1-D arrays to span a grid, or two "
+            f"{name} has {axis.ndim} dimensions. Pass 1-D arrays to span a grid, or two "
             "DataArrays with the same dimensions for a list of points."
         )
-    return array.astype(np.float64)
+    return axis
 
 
 def _covering_axes(network: Network, plane: Plane) -> tuple[np.ndarray, np.ndarray]:

@@ -9,12 +9,10 @@ import numpy as np
 import xarray as xr
 
 from windstat._core.arrays.place import longitude_near
-from windstat._core.labelled.blocks import is_lazy
 from windstat._core.labelled.place import crs_unit, find_crs
-from windstat._core.labelled.results import kind_of
 from windstat._field.arrays.exposure import Raster
 from windstat._field.labelled.network import Network
-from windstat._terrain.labelled.raster import as_raster, axis_values, find_elevation, grid_geometry
+from windstat._terrain.labelled.geometry import axis_values, grid_geometry
 from windstat._terrain.labelled.speedup import speedup
 
 _MOST_ALONG = 400
@@ -22,50 +20,29 @@ _MOST_ALONG = 400
 
 @dataclass(frozen=True)
 class Terrain:
-    """An elevation raster, or its maps on (direction, y, x), and where its cells lie."""
+    """Speed-up maps on (direction, y, x), with directions ascending from true north."""
 
-    source: xr.DataArray
+    maps: xr.DataArray
     raster: Raster
-    model: str
 
     @classmethod
-    def find(cls, terrain: object, model: str, network: Network) -> Self:
-        """Check the argument, without computing any map."""
-        source = _as_array(terrain)
-        if _holds_maps(source):
-            if "direction" not in source.dims:
-                source = source.expand_dims("direction")
-            if set(source.dims) != {"direction", "y", "x"}:
-                raise ValueError(
-                    f"Speed-up maps must be on (direction, y, x), not on {source.dims}. "
-                    "Pass the result of windstat.speedup(), or select from it."
-                )
-            grid, crs, model = source, find_crs(source), source.attrs.get("model", "given")
-        else:
-            grid, crs = as_raster(source)
-        if crs is None:
+    def find(cls, terrain: Any, model: str, network: Network) -> Self:
+        """Take maps as they are, or make them from elevation: lazily if the record is lazy."""
+        maps = _as_maps(terrain, model, network.lazy)
+        if (crs := find_crs(maps)) is None:
             raise ValueError(
                 "The terrain has no coordinate system, so the stations cannot be placed on it. "
                 "Give it one, as in dem.rio.write_crs('EPSG:32632')."
             )
-        x, y = axis_values(grid["x"], crs), axis_values(grid["y"], crs)
         # Stations with a bare x and y are taken to share the terrain's coordinate system.
         own = network.positions.crs or crs
+        x, y = axis_values(maps["x"], crs), axis_values(maps["y"], crs)
         raster = Raster(x, y, crs, own, crs_unit(network.positions.x, own))
         if not network.gridded:
             _report_strays(raster, network)
-        return cls(source, raster, model)
-
-    def maps(self, *, lazy: bool) -> tuple[np.ndarray, Any]:
-        """Return ascending directions from true north, and their maps."""
-        maps = self.source.chunk() if lazy and not is_lazy(self.source) else self.source
-        if not _holds_maps(maps):
-            maps = speedup(maps, model=self.model)
-        directions = maps["direction"].values.astype(float)
-        if maps.attrs.get("north") == "grid":
-            directions -= grid_geometry(maps, self.raster.crs)[1]
-        directions, order = np.unique(directions % 360, return_index=True)
-        return directions, maps.variable.transpose("direction", "y", "x")[order].data
+        turn = grid_geometry(maps, crs)[1] if maps.attrs.get("north") == "grid" else 0.0
+        directions, order = np.unique((maps["direction"].values - turn) % 360, return_index=True)
+        return cls(maps.isel(direction=order).assign_coords(direction=directions), raster)
 
     def axes(self) -> tuple[np.ndarray, np.ndarray]:
         """Return a grid in the stations' coordinates that covers the terrain.
@@ -95,23 +72,19 @@ def _inner_range(edges: tuple[np.ndarray, ...]) -> tuple[float, float]:
     return low.max(), high.min()
 
 
-def _as_array(terrain: object) -> xr.DataArray:
-    if isinstance(terrain, xr.Dataset):
-        if "speedup" in terrain:
-            return terrain["speedup"]
-        return find_elevation(terrain, "Pass that variable alone.")
-    if not isinstance(terrain, xr.DataArray):
-        raise TypeError(
-            "terrain must be a DataArray of elevation or of speed-up maps, not "
-            f"{type(terrain).__name__}. Open a file with windstat.read_terrain(path)."
+def _as_maps(terrain: Any, model: str, lazy: bool) -> xr.DataArray:
+    if isinstance(terrain, xr.Dataset) and "speedup" in terrain:
+        terrain = terrain["speedup"]
+    if not (isinstance(terrain, xr.DataArray) and "direction" in terrain.coords):
+        chunk = lazy and isinstance(terrain, xr.DataArray | xr.Dataset)
+        return speedup(terrain.chunk() if chunk else terrain, model=model)
+    maps = terrain if "direction" in terrain.dims else terrain.expand_dims("direction")
+    if set(maps.dims) != {"direction", "y", "x"}:
+        raise ValueError(
+            f"Speed-up maps must be on (direction, y, x), not on {maps.dims}. "
+            "Pass the result of windstat.speedup(), or a selection from it."
         )
-    return terrain
-
-
-def _holds_maps(array: xr.DataArray) -> bool:
-    return "direction" in array.coords and (
-        kind_of(array) == "speedup" or "direction" in array.dims
-    )
+    return maps.transpose("direction", "y", "x")
 
 
 def _report_strays(raster: Raster, network: Network) -> None:
@@ -127,5 +100,5 @@ def _report_strays(raster: Raster, network: Network) -> None:
         warnings.warn(
             f"Stations outside the terrain raster are taken to stand on flat ground: "
             f"{network.names(off)}. Use a larger raster to correct them too.",
-            stacklevel=5,
+            stacklevel=6,
         )
