@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.optimize import brentq
 
+from windstat._core.kernels.status import Status
 from windstat._sysid.arrays.expansion import Expansion
 from windstat._sysid.arrays.model import Model
 
@@ -14,7 +15,21 @@ def default_rest_input(mean: float, std: float) -> float:
     return 0.0 if abs(mean) <= 3 * std else mean
 
 
-def rest_output(model: Model) -> float | None:
+def settle(model: Model) -> float:
+    """Set a model's output at rest, and return the largest pole of its linearisation there.
+
+    A model is marked as unstable if that pole lets disturbances grow, or if it has no equilibrium.
+    """
+    output = _rest_output(model)
+    if output is not None:
+        model.rest_output = output
+    radius = float(np.abs(np.roots([1, *-Expansion(model).feedback])).max(initial=0))
+    if output is None or radius >= 1:
+        model.status = Status.UNSTABLE
+    return radius
+
+
+def _rest_output(model: Model) -> float | None:
     """Solve y = F(y, ..., y; rest input) for the root nearest the mean output, if there is one."""
 
     def drift(outputs: np.ndarray | float) -> np.ndarray:
@@ -31,9 +46,3 @@ def rest_output(model: Model) -> float | None:
     else:  # The root is within rounding of one end.
         root = low if abs(at_low) < abs(at_high) else high
     return model.output_mean + model.output_std * root
-
-
-def spectral_radius(model: Model) -> float:
-    """Return the largest pole of the model linearised at rest. Above 1, disturbances grow."""
-    poles = np.roots([1, *-Expansion(model).feedback])
-    return float(np.abs(poles).max(initial=0))

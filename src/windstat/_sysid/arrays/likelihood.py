@@ -15,9 +15,24 @@ from windstat._sysid.arrays.covariance import Covariance
 from windstat._sysid.arrays.posterior import Solution
 from windstat._sysid.arrays.timeline import Lags
 
-JITTER = 1e-12  # the least nugget, well above the rounding errors of a Cholesky factorisation
+_JITTER = 1e-12  # the least nugget, well above the rounding errors of a Cholesky factorisation
 _TOLERANCE = 1e-5  # nats per window
-_MAX_EVALUATIONS = 200
+_FLAT = 3e-3  # nats per window and unit of a parameter
+_MAX_EVALUATIONS = 100
+_RESTARTS = 5
+
+
+class _Space(NamedTuple):
+    bounds: list[tuple[float, float]]
+    starts: list[tuple[float, ...]]  # the safest first
+
+
+# A linear model with noise and a nonlinear one without are often two separate maxima.
+_NUGGET = (math.log(_JITTER), 40)
+_SQUARED_EXPONENTIAL = _Space(
+    [(-4, 14), (-4, 14), _NUGGET], [(1.5, 1.5, -2), (2.5, 2.5, -8), (2, 2, -27)]
+)
+_VOLTERRA = _Space([(-12, 12), (-35, 10), _NUGGET], [(0, -1, -3), (0, -5, -2), (0, -2, -20)])
 
 
 class Hyperparameters(NamedTuple):
@@ -31,23 +46,22 @@ class Hyperparameters(NamedTuple):
 class Likelihood:
     """The negative log marginal likelihood per window, as a function of a parameter vector.
 
-    The vector holds the terms of the log length scales, then the log quadratic weight (Volterra
-    only), then the log nugget.
+    The vector holds the logarithms of the output's length scale, of the input's (or else of the
+    Volterra kernel's quadratic weight) and of the nugget.
     """
 
     def __init__(self, windows: np.ndarray, targets: np.ndarray, lags: Lags, is_volterra: bool):
         self.windows, self.targets, self.is_volterra = windows, targets, is_volterra
-        self.terms, ranges = _length_terms(lags, is_volterra)
-        if is_volterra:
-            ranges.append((-35, -4, 10))
-        ranges.append((math.log(JITTER), -2, 40))
-        lower, self.start, upper = np.array(ranges, float).T
-        self.bounds = list(zip(lower, upper, strict=True))
+        # The Volterra kernel's input length scale would only duplicate its variances.
+        groups = [lags.is_output] if is_volterra else [lags.is_output, ~lags.is_output]
+        self.groups = np.array(groups, float).T
+        self.bounds, starts = _VOLTERRA if is_volterra else _SQUARED_EXPONENTIAL
+        self.starts = list(np.array(starts, float))
 
     def hyperparameters(self, parameters: np.ndarray) -> Hyperparameters:
         """Interpret a parameter vector."""
-        regressors, count = self.terms.shape
-        length_scale = math.sqrt(regressors) * np.exp(self.terms @ parameters[:count])
+        regressors, count = self.groups.shape
+        length_scale = math.sqrt(regressors) * np.exp(self.groups @ parameters[:count])
         covariance = Covariance(self.is_volterra, math.exp(parameters[-2]) * self.is_volterra)
         remainder = covariance.own_remainder(self.windows / length_scale).mean()
         return Hyperparameters(covariance, length_scale, math.exp(parameters[-1]) * remainder)
@@ -65,38 +79,30 @@ class Likelihood:
         np.fill_diagonal(w, w.diagonal() + by_nugget / remainder.trace())  # Noise scales with it.
         gradient = _volterra_gradient if self.is_volterra else _squared_exponential_gradient
         by_length, *by_quadratic = gradient(covariance, rows, trend, remainder, w, w_trend)
-        slopes = np.array([*by_length @ self.terms, *by_quadratic, by_nugget])
+        slopes = np.array([*by_length @ self.groups, *by_quadratic, by_nugget])
         return value / 2, slopes / (2 * size)
 
 
-def maximise(likelihood: Likelihood, start: np.ndarray | None = None) -> tuple[np.ndarray, bool]:
-    """Return the best parameter vector, and whether the search ended before its budget did."""
-    found = minimize(
-        likelihood,
-        likelihood.start if start is None else start,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=likelihood.bounds,
-        options={"ftol": _TOLERANCE, "gtol": 1e-4, "maxfun": _MAX_EVALUATIONS, "maxls": 8},
-    )
-    return found.x, found.nfev < _MAX_EVALUATIONS
-
-
-def _length_terms(
-    lags: Lags, is_volterra: bool
-) -> tuple[np.ndarray, list[tuple[float, float, float]]]:
-    """Return the (regressor, term) matrix, and each term's least, first and greatest value.
-
-    The squared exponential has the paper's two length scales. The Volterra kernel leaves the
-    input's to the signal variance, and lets length scales grow with the lag, so memory can fade.
-    """
-    is_output = lags.is_output
-    if is_volterra:
-        age = np.abs(lags.lag) / max(np.abs(lags.lag).max(), 1)
-        terms = [(is_output, (-12, 0, 12)), (age, (0, 0.5, 20))]
-    else:
-        terms = [(is_output, (-4, 1.5, 14)), (~is_output, (-4, 1.5, 14))]
-    return np.array([term for term, _ in terms], float).T, [limits for _, limits in terms]
+def maximise(likelihood: Likelihood, start: np.ndarray) -> tuple[np.ndarray, bool]:
+    """Return the best parameter vector near `start`, and whether the search converged."""
+    options = {"ftol": _TOLERANCE, "gtol": 1e-4, "maxfun": _MAX_EVALUATIONS, "maxls": 8}
+    lower, upper = np.transpose(likelihood.bounds)
+    best = math.inf
+    # A stale curvature estimate can stall L-BFGS-B on a slope, so it is restarted there.
+    for _ in range(_RESTARTS):
+        found = minimize(
+            likelihood,
+            start,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=likelihood.bounds,
+            options=options,
+        )
+        slope = np.abs(np.clip(found.x - found.jac, lower, upper) - found.x).max()
+        if slope < _FLAT or best - found.fun < 10 * _TOLERANCE:
+            return found.x, True
+        start, best = found.x, found.fun
+    return found.x, False
 
 
 def _sensitivities(solved: Solution) -> tuple[np.ndarray, np.ndarray]:

@@ -38,6 +38,11 @@ class Lags:
         """The number of consecutive samples that one prediction involves."""
         return max(self.output_lags, self.input_lags - self.lead) + 1 + self.lead
 
+    @property
+    def fewest_windows(self) -> int:
+        """The windows that leave a linear model with a constant one degree of freedom."""
+        return self.size + 2
+
     def complete_steps(self, inputs: np.ndarray, outputs: np.ndarray) -> np.ndarray:
         """List the steps of padded series whose output and whole window are known."""
         steps = np.arange(self.span, inputs.size - self.span)
@@ -48,11 +53,6 @@ class Lags:
             holes = np.cumsum(np.isnan(series))
             steps = steps[holes[steps + last] == holes[steps + first - 1]]
         return steps
-
-    def windows(self, inputs: np.ndarray, outputs: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """Return the (step, regressor) matrix of the paper's equation 5."""
-        past = steps[:, None] - self.lag
-        return np.hstack([outputs[past[:, self.is_output]], inputs[past[:, ~self.is_output]]])
 
 
 @dataclass(frozen=True)

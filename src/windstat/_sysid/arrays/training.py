@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,17 @@ from windstat._sysid.arrays import equilibrium, posterior
 from windstat._sysid.arrays.excitation import relative_spectrum
 from windstat._sysid.arrays.likelihood import Hyperparameters, Likelihood, maximise
 from windstat._sysid.arrays.model import FIELDS, Model
-from windstat._sysid.arrays.timeline import Lags, Timeline, padded
+from windstat._sysid.arrays.prediction import predict
+from windstat._sysid.arrays.record import Record
+from windstat._sysid.arrays.timeline import Lags, Timeline
 
 _CENTERS = 1000
 _VOLTERRA_CENTERS = 3000
-_FIRST_SEARCH = 400  # windows
+_PILOT = 300  # windows
 _CANDIDATES = 3000  # windows
 _BLOCK = 2048  # windows
+_NOISE_FREE = 1e-6  # of the output's standard deviation
+_FAR_BETTER = 10  # ratio of free-run errors
 
 
 @dataclass(frozen=True)
@@ -38,132 +43,121 @@ def default_max_centers(lags: Lags, is_volterra: bool) -> int:
     return min(max(terms, _CENTERS), _VOLTERRA_CENTERS) if is_volterra else _CENTERS
 
 
-def fewest_windows(lags: Lags) -> int:
-    """Return the windows that leave a linear model with a constant one degree of freedom."""
-    return lags.size + 2
-
-
 def train(
     recipe: Recipe, timeline: Timeline, inputs: np.ndarray, outputs: np.ndarray
 ) -> dict[str, Any]:
     """Return the fields of a `Model` and the diagnostics, or only counts and a status."""
-    lags = recipe.lags
-    missing = np.isnan(inputs) | np.isnan(outputs)
-    infinite = (np.isinf(inputs) | np.isinf(outputs)) & ~missing
-    slots = timeline.slots(lags.span)
-    inputs, outputs = padded(inputs, slots, lags.span), padded(outputs, slots, lags.span)
-    steps = lags.complete_steps(inputs, outputs)
-    always = {
-        "count": steps.size,
-        "missing_count": missing.sum(),
-        "excluded_count": infinite.sum(),
-        "time_step": timeline.step,
-    }
-    if (missing | infinite).all():
-        return always | {"status": Status.NO_DATA}
-    if steps.size < fewest_windows(lags):
-        return always | {"status": Status.TOO_FEW_SAMPLES}
-    if np.ptp(inputs[steps + lags.lead]) == 0 or np.ptp(outputs[steps]) == 0:
-        return always | {"status": Status.CONSTANT}
+    record = Record(recipe.lags, timeline, inputs, outputs)
+    if record.status != Status.OK:
+        return record.counts | {"status": record.status}
     # Threads would change the rounding, which the search amplifies on a noise-free record.
     with serial():
-        return always | _fit(recipe, _Record(lags, inputs, outputs, steps), timeline.step)
+        model, diagnostics = _Trainer(recipe, record).best_model()
+    return record.counts | {name: getattr(model, name) for name in FIELDS} | diagnostics
 
 
-class _Record:
-    """Standardised, padded series, and the steps that have a complete window."""
+class _Trainer:
+    def __init__(self, recipe: Recipe, record: Record) -> None:
+        self.recipe, self.record = recipe, record
+        self.subset = self._likelihood(recipe.subset)
+        self.pilot = self._likelihood(min(recipe.subset, _PILOT))
+        self.spectrum = relative_spectrum(record.standard_inputs)
 
-    def __init__(self, lags: Lags, inputs: np.ndarray, outputs: np.ndarray, steps: np.ndarray):
-        self.lags, self.steps = lags, steps
-        seen_inputs, seen_outputs = inputs[steps + lags.lead], outputs[steps]
-        self.input_mean, self.input_std = seen_inputs.mean(), seen_inputs.std()
-        self.output_mean, self.output_std = seen_outputs.mean(), seen_outputs.std()
-        self.inputs = (inputs - self.input_mean) / self.input_std
-        self.outputs = (outputs - self.output_mean) / self.output_std
+    def best_model(self) -> tuple[Model, dict[str, Any]]:
+        """Take the likeliest model, unless another runs freely far better.
 
-    def windows(self, steps: np.ndarray) -> np.ndarray:
-        return self.lags.windows(self.inputs, self.outputs, steps)
+        A finely sampled output without noise can be extrapolated from its own past almost exactly.
+        That is very likely, and says little about the system.
+        """
+        is_long = self.subset.targets.size > 1.5 * _PILOT
+        starts = [self.subset.starts[0], *(self._pilot_optima if is_long else [])]
+        start = min(starts, key=lambda one: self.subset(one)[0]) if is_long else starts[0]
+        parameters, converged = maximise(self.subset, start)
+        model, diagnostics = self._fit(self.subset.hyperparameters(parameters), self.record.steps)
+        if not converged and model.status == Status.OK:
+            model.status = Status.NOT_CONVERGED
 
-    def random_steps(self, size: int) -> np.ndarray:
-        """Draw the same steps every time. Even spacing could lock on to a periodic input."""
-        return np.sort(np.random.default_rng(0).permutation(self.steps)[:size])
+        is_noise_free = model.noise_variance < (_NOISE_FREE * model.output_std) ** 2
+        if self.recipe.lags.output_lags and (is_long or is_noise_free):
+            rival = self._best_runner(self._free_run_error(model) / _FAR_BETTER)
+            if rival is not None:
+                model, diagnostics = self._fit(rival, self.record.steps)
+                overruled = {"subset_count": self.pilot.targets.size, "chosen_by_free_run": True}
+                return model, diagnostics | overruled
+        return model, diagnostics | {"subset_count": self.subset.targets.size}
 
-    def candidate_steps(self, size: int) -> np.ndarray:
-        """Draw steps, and add those of the largest swings, which a draw is likely to miss."""
-        swing = self.inputs[self.steps] ** 2 + self.outputs[self.steps] ** 2
-        largest = self.steps[np.argsort(-swing, kind="stable")[: size // 4]]
-        return np.union1d(self.random_steps(size), largest)
+    @cached_property
+    def _pilot_optima(self) -> list[np.ndarray]:
+        """The maxima reached from every start, on few enough windows to be cheap."""
+        return [maximise(self.pilot, start)[0] for start in self.pilot.starts]
 
+    def _best_runner(self, to_beat: float) -> Hyperparameters | None:
+        """Return the pilot start or optimum with the least free-run error below `to_beat`."""
+        if to_beat < _NOISE_FREE:
+            return None
+        steps = self.record.random_steps(self.pilot.targets.size)
+        rivals = [self.pilot.hyperparameters(one) for one in self._pilot_optima + self.pilot.starts]
+        errors = [self._free_run_error(self._fit(rival, steps)[0]) for rival in rivals]
+        return rivals[np.argmin(errors)] if min(errors) < to_beat else None
 
-def _fit(recipe: Recipe, record: _Record, time_step: float) -> dict[str, Any]:
-    hyperparameters, converged = _search(recipe, record)
-    fitted = _condition(recipe, record, hyperparameters)
-    rest_input = recipe.rest_input
-    if rest_input is None:
-        rest_input = equilibrium.default_rest_input(record.input_mean, record.input_std)
-    model = Model(
-        lag=recipe.lags.lag,
-        is_output=recipe.lags.is_output,
-        length_scale=hyperparameters.length_scale,
-        centers=fitted.centers.T,
-        weights=fitted.weights,
-        trend_weights=fitted.trend_weights,
-        variance_factor=fitted.variance_factor,
-        trend_factor=fitted.trend_factor,
-        trend_coupling=fitted.trend_coupling,
-        input_spectrum=relative_spectrum(record.inputs),
-        is_volterra=recipe.is_volterra,
-        quadratic_weight=hyperparameters.covariance.quadratic,
-        signal_variance=fitted.signal_variance * record.output_std**2,
-        noise_variance=fitted.noise_variance * record.output_std**2,
-        input_mean=record.input_mean,
-        input_std=record.input_std,
-        output_mean=record.output_mean,
-        output_std=record.output_std,
-        rest_input=rest_input,
-        rest_output=record.output_mean,
-        time_step=time_step,
-        status=Status.OK if converged else Status.NOT_CONVERGED,
-    )
-    rest_output = equilibrium.rest_output(model)
-    if rest_output is not None:
-        model.rest_output = rest_output
-    radius = equilibrium.spectral_radius(model)
-    if rest_output is None or radius >= 1:
-        model.status = Status.UNSTABLE
-    return {name: getattr(model, name) for name in FIELDS} | {
-        "spectral_radius": radius,
-        "log_likelihood": fitted.log_likelihood - record.steps.size * math.log(record.output_std),
-        "subset_count": min(recipe.subset, record.steps.size),
-        "center_count": fitted.weights.size,
-    }
-
-
-def _search(recipe: Recipe, record: _Record) -> tuple[Hyperparameters, bool]:
-    """Maximise the likelihood of the subset, starting from that of a much cheaper one."""
-    size = min(recipe.subset, record.steps.size)
-    parameters = None
-    for count in [_FIRST_SEARCH, size] if size >= 2 * _FIRST_SEARCH else [size]:
-        steps = record.random_steps(count)
-        likelihood = Likelihood(
-            record.windows(steps), record.outputs[steps], recipe.lags, recipe.is_volterra
+    def _free_run_error(self, model: Model) -> float:
+        """Return the RMSE on the record over the output's deviation, and at most 1."""
+        record = self.record
+        run = predict(
+            model, record.timeline, record.inputs, record.outputs, free_run=True, variance=False
         )
-        parameters, converged = maximise(likelihood, parameters)
-    return likelihood.hyperparameters(parameters), converged
+        if run["status"] == Status.DIVERGED:
+            return 1.0
+        errors = (run["prediction"] - record.outputs) / model.output_std
+        return min(math.sqrt(np.mean(errors[np.isfinite(errors)] ** 2)), 1.0)
 
+    def _likelihood(self, size: int) -> Likelihood:
+        steps = self.record.random_steps(size)
+        windows, targets = self.record.windows(steps), self.record.standard_outputs[steps]
+        return Likelihood(windows, targets, self.recipe.lags, self.recipe.is_volterra)
 
-def _condition(
-    recipe: Recipe, record: _Record, hyperparameters: Hyperparameters
-) -> posterior.Posterior:
-    covariance, length_scale, noise = hyperparameters
+    def _fit(self, chosen: Hyperparameters, steps: np.ndarray) -> tuple[Model, dict[str, Any]]:
+        fitted, scaling = self._condition(chosen, steps), self.record.scaling
+        rest_input = self.recipe.rest_input
+        if rest_input is None:
+            rest_input = equilibrium.default_rest_input(scaling["input_mean"], scaling["input_std"])
+        model = Model(
+            lag=self.recipe.lags.lag,
+            is_output=self.recipe.lags.is_output,
+            length_scale=chosen.length_scale,
+            centers=fitted.centers.T,
+            weights=fitted.weights,
+            trend_weights=fitted.trend_weights,
+            variance_factor=fitted.variance_factor,
+            trend_factor=fitted.trend_factor,
+            trend_coupling=fitted.trend_coupling,
+            input_spectrum=self.spectrum,
+            is_volterra=self.recipe.is_volterra,
+            quadratic_weight=chosen.covariance.quadratic,
+            signal_variance=fitted.signal_variance * scaling["output_std"] ** 2,
+            noise_variance=fitted.noise_variance * scaling["output_std"] ** 2,
+            rest_input=rest_input,
+            rest_output=scaling["output_mean"],
+            time_step=self.record.timeline.step,
+            status=Status.OK,
+            **scaling,
+        )
+        return model, {
+            "spectral_radius": equilibrium.settle(model),
+            "log_likelihood": fitted.log_likelihood - steps.size * math.log(model.output_std),
+            "center_count": fitted.weights.size,
+        }
 
-    def rows(steps: np.ndarray) -> np.ndarray:
-        return record.windows(steps) / length_scale
+    def _condition(self, chosen: Hyperparameters, steps: np.ndarray) -> posterior.Posterior:
+        covariance, length_scale, noise = chosen
+        record, max_centers = self.record, self.recipe.max_centers
 
-    steps = record.steps
-    if steps.size <= recipe.max_centers:
-        return posterior.exact(covariance, noise, rows(steps), record.outputs[steps])
-    candidates = rows(record.candidate_steps(max(_CANDIDATES, 3 * recipe.max_centers // 2)))
-    parts = np.array_split(steps, -(-steps.size // _BLOCK))
-    blocks = ((rows(part), record.outputs[part]) for part in parts)
-    return posterior.projected(covariance, noise, blocks, candidates, recipe.max_centers)
+        def rows(steps: np.ndarray) -> np.ndarray:
+            return record.windows(steps) / length_scale
+
+        if steps.size <= max_centers:
+            return posterior.exact(covariance, noise, rows(steps), record.standard_outputs[steps])
+        candidates = rows(record.candidate_steps(max(_CANDIDATES, 3 * max_centers // 2)))
+        parts = np.array_split(steps, -(-steps.size // _BLOCK))
+        blocks = ((rows(part), record.standard_outputs[part]) for part in parts)
+        return posterior.projected(covariance, noise, blocks, candidates, max_centers)

@@ -35,6 +35,7 @@ LAYOUT = {
     "count": Stored("lag windows used", dtype=np.int64),
     "subset_count": Stored("lag windows that chose the hyperparameters", dtype=np.int64),
     "center_count": Stored("lag windows kept as centres", dtype=np.int64),
+    "chosen_by_free_run": Stored("a free run overruled the likelihood", dtype=np.int8),
     "missing_count": Stored("steps with a missing input or output", dtype=np.int64),
     "excluded_count": Stored("steps with an infinite input or output", dtype=np.int64),
     "status": Stored("status", dtype=np.int8),

@@ -13,7 +13,7 @@ from windstat._core.labelled.time import time_dim
 from windstat._sysid.arrays.covariance import KERNELS
 from windstat._sysid.arrays.excitation import FREQUENCIES
 from windstat._sysid.arrays.timeline import Lags
-from windstat._sysid.arrays.training import Recipe, default_max_centers, fewest_windows, train
+from windstat._sysid.arrays.training import Recipe, default_max_centers, train
 from windstat._sysid.labelled import records
 from windstat._sysid.labelled.cells import Output, map_cells
 from windstat._sysid.labelled.layout import LAYOUT, MODEL_DIMS, STATUS_ATTRS, power_of
@@ -87,7 +87,7 @@ def narx(
     recipe = _recipe(lags, one_of("kernel", kernel, KERNELS), max_centers, subset, rest_input)
     dim = time_dim(ds, dim)
     pair = records.series(ds, input, "input", dim), records.series(ds, output, "output", dim)
-    timeline = records.timeline(ds, dim, lags.span, fewest_windows(lags))
+    timeline = records.timeline(ds, dim, lags.span, lags.fewest_windows)
     coords = _passing_coords(ds, {*pair[0].dims, *pair[1].dims} - {dim})
 
     windows = timeline.window_count(lags.span)
