@@ -13,7 +13,7 @@ from windstat._distributions.arrays.samples import Samples, batch_limits
 
 # Below this share of successful refits, those that remain say little about the spread.
 _MIN_SUCCESS = 0.5
-_CELLS_AT_A_TIME = 64
+_CELLS_AT_A_TIME = 64  # Bounds the memory that the refits' quantiles take.
 
 
 def quantile_bounds(

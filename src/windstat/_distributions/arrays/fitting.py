@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from windstat._core.kernels.status import Status
 from windstat._distributions.arrays import condense
 from windstat._distributions.arrays.families import Distribution, Parametric
 from windstat._distributions.arrays.models import MODELS, Recipe
-from windstat._distributions.arrays.rounding import find_resolution, fit_intervals
+from windstat._distributions.arrays.rounding import find_resolution, fit_intervals, spread
 from windstat._distributions.arrays.samples import Samples, batch_limits, gather
 from windstat._distributions.kernels.gather import CALM, VALID
 
@@ -40,12 +40,8 @@ def fit_samples(recipe: Recipe, samples: Samples, tally: np.ndarray | None = Non
 
     samples = samples.take(usable)
     with np.errstate(all="ignore"):
-        given = recipe.resolution
-        resolution[usable] = find_resolution(samples) if given == "auto" else given
-        samples = replace(samples, resolution=resolution[usable])
-        estimate = recipe.estimator.estimate(samples, **recipe.options)
-        if recipe.fits_intervals and isinstance(estimate, Parametric):
-            estimate = fit_intervals(samples, estimate)
+        resolution[usable] = _resolution(recipe, samples)
+        estimate = _estimate(recipe, replace(samples, resolution=resolution[usable]))
     parameters = vars(estimate).values()
     sound = np.isfinite(sum(p.reshape(len(p), -1).sum(axis=1) for p in parameters))
     status[usable] = np.where(sound, Status.OK.value, Status.NOT_CONVERGED.value)
@@ -103,6 +99,21 @@ def _fit_rows(recipe: Recipe) -> RowWork:
         return [*vars(distribution).values(), status, resolution]
 
     return work
+
+
+def _estimate(recipe: Recipe, samples: Samples) -> Distribution:
+    if not recipe.fits_intervals:
+        return recipe.estimator.estimate(samples, **recipe.options)
+    # Repeated values can leave the likelihood of points without a peak to start from.
+    start = recipe.estimator.estimate(Samples.of(spread(samples), samples.size))
+    return fit_intervals(samples, cast(Parametric, start))
+
+
+def _resolution(recipe: Recipe, samples: Samples) -> np.ndarray | float:
+    if not isinstance(recipe.resolution, str):
+        return recipe.resolution
+    # Even a faint comb shows in a density, but intervals must suit most of the samples.
+    return find_resolution(samples, min_heaping=0.0 if recipe.model == "wavelet" else 0.5)
 
 
 def _screen(samples: Samples, minimum: int, tally: np.ndarray | None) -> np.ndarray:

@@ -12,6 +12,8 @@ from windstat._distributions.kernels import ties
 
 _Family = TypeVar("_Family", bound=Parametric)
 _DIFFERENCE = 1e-4
+_NEGLIGIBLE = 5e-4  # A step, as a share of the highest speed.
+_USUAL_STEPS = np.array([1, 1852 / 3600, 0.5, 0.44704, 1 / 3.6])  # m/s, knot, half m/s, mph, km/h
 
 
 def distinct_values(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
@@ -22,20 +24,46 @@ def distinct_values(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
     return distinct[:, :width].copy(), counts[:, :width].copy()
 
 
-def find_resolution(samples: Samples) -> np.ndarray:
+def find_resolution(samples: Samples, min_heaping: float) -> np.ndarray:
     """Return the step to which each row was rounded, or zero where values seldom repeat.
 
-    It is the upper quartile, over the samples, of the distance to the next frequent value.
+    It is the median, over the samples, of the gap to the nearest other value; or a usual step that
+    is coarser, if at least the share `min_heaping` of the samples heaps on its multiples.
     """
     distinct, counts = distinct_values(samples)
-    spacing = np.empty_like(distinct)
-    ties.fill_spacing(distinct, counts, spacing)
-    order = np.argsort(spacing, axis=1)
-    running = np.take_along_axis(counts * np.isfinite(spacing), order, axis=1).cumsum(axis=1)
-    rows = np.arange(len(order))
-    step = spacing[rows, order[rows, np.argmax(running >= 0.75 * running[:, -1:], axis=1)]]
     repeated = np.sum(counts, axis=1, where=counts > 1) > samples.size / 2
-    return np.where(repeated, step, 0.0)
+    resolution = np.zeros(repeated.size)
+    width = np.count_nonzero(counts[repeated].any(axis=0))
+    if width:
+        distinct, counts = distinct[repeated, :width], counts[repeated, :width]
+        gap, heaped = _median_gap(distinct, counts), _heaping_step(distinct, counts, min_heaping)
+        resolution[repeated] = np.where(heaped > 1.5 * gap, heaped, gap)
+    return np.where(resolution > _NEGLIGIBLE * samples.highest, resolution, 0)
+
+
+def _median_gap(distinct: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    gaps = np.diff(np.where(counts > 0, distinct, np.nan), prepend=np.nan, append=np.nan)
+    nearest = np.fmin(gaps[:, :-1], gaps[:, 1:])
+    order = np.argsort(nearest, axis=1)
+    running = np.take_along_axis(counts, order, axis=1).cumsum(axis=1)
+    rows, middle = np.arange(len(order)), np.argmax(2 * running >= running[:, -1:], axis=1)
+    return np.nan_to_num(nearest[rows, order[rows, middle]])
+
+
+def _heaping_step(distinct: np.ndarray, counts: np.ndarray, min_heaping: float) -> np.ndarray:
+    """Find a comb that only part of a record has, as when its early years were in whole knots.
+
+    Such a comb is a peak of the characteristic function at 1/step, above the valley before it.
+    """
+    size = counts.sum(axis=1)
+
+    def amplitude(frequency: float) -> np.ndarray:
+        return np.abs(np.sum(counts * np.exp(2j * np.pi * frequency * distinct), axis=1)) / size
+
+    peak = np.array([amplitude(1 / step) for step in _USUAL_STEPS])
+    valley = np.array([np.maximum(*map(amplitude, [0.5 / s, 0.65 / s])) for s in _USUAL_STEPS])
+    found = (peak > 2 * valley) & (peak > np.maximum(4 / np.sqrt(size), min_heaping))
+    return _USUAL_STEPS[np.argmax(found * peak * _USUAL_STEPS[:, None], axis=0)] * found.any(axis=0)
 
 
 def spread(samples: Samples) -> np.ndarray:
@@ -50,7 +78,7 @@ def spread(samples: Samples) -> np.ndarray:
 
 
 def fit_intervals(samples: Samples, start: _Family) -> _Family:
-    """Maximise the likelihood of the intervals v ± resolution/2, from the fit to the points.
+    """Maximise the likelihood of the intervals v ± resolution/2, from a fit to points.
 
     Speeds that rounded to zero were set aside with the calms, so each interval's probability is
     conditional on a speed above resolution/2. Rows that are not rounded keep `start`.

@@ -10,7 +10,8 @@ from windstat._distributions.kernels import gather as kernels
 from windstat._distributions.kernels.moments import fill_moments
 
 # Rows are worked on in batches of about this many samples, which stay in the cache.
-BATCH_SAMPLES = 2**18
+_BATCH_SAMPLES = 2**18
+_TILE = 2**14
 
 
 @dataclass(frozen=True)
@@ -52,11 +53,12 @@ class Samples:
         """Average one term per sample along each row of plain samples."""
         return np.sum(terms, axis=1, where=~np.isnan(self.values)) / self.size
 
-    def shares(self, index: np.ndarray, bins: int) -> np.ndarray:
-        """Return the share of each row's samples in each bin, given each sample's bin or NaN."""
+    def shares(self, index: np.ndarray, bins: int, part: np.ndarray | None = None) -> np.ndarray:
+        """Return the share of each row in each bin, given each sample's bin and its part there."""
         known = ~np.isnan(index)
         flat = (index + bins * np.arange(len(index))[:, None])[known].astype(np.intp)
-        return np.bincount(flat, minlength=len(index) * bins).reshape(-1, bins) / self.size[:, None]
+        sums = np.bincount(flat, None if part is None else part[known], len(index) * bins)
+        return sums.reshape(-1, bins) / self.size[:, None]
 
     def moments(self) -> np.ndarray:
         """Return mean(v), and var(r), -mean(ln r) and var(ln r) for r = v / mean(v)."""
@@ -86,13 +88,19 @@ def gather(
 
 
 def for_kernel(values: np.ndarray) -> np.ndarray:
-    """Return a read-only, contiguous float64 view or copy, so that a kernel compiles once."""
-    view = np.ascontiguousarray(values, np.float64).view()
+    """Return (cell, time) values as read-only contiguous float64, so kernels compile once."""
+    if values.strides[1] <= abs(values.strides[0]):
+        view = np.ascontiguousarray(values, np.float64).view()
+    else:
+        # Transposing a tile at a time stays in the cache, and is twice as fast.
+        view, steps = np.empty(values.shape), max(_TILE // max(len(values), 1), 64)
+        for start in range(0, values.shape[1], steps):
+            view[:, start : start + steps] = values[:, start : start + steps]
     view.flags.writeable = False
     return view
 
 
 def batch_limits(samples_per_cell: int) -> dict[str, int]:
     """Return the limits for `map_slices` over cells of this many samples."""
-    cells = max(1, BATCH_SAMPLES // max(samples_per_cell, 1))
+    cells = max(1, _BATCH_SAMPLES // max(samples_per_cell, 1))
     return {"at_least": max(1, cells // 4), "at_most": cells}

@@ -95,7 +95,7 @@ def invariant(samples: Samples, **shrinkage: Any) -> Tabulated:
 
     def estimate(part: Samples, count: int) -> Tabulated:
         lower, upper = _range(part, margin=0.1)
-        shares = _histogram(part, lower, upper, count)
+        shares = _linear_histogram(part, lower, upper, count)
         # A rounded record starts with a jump, which would ring if it were not mirrored.
         mirrored = shares[:, ::-1] * (part.resolution > 0)[:, None]
         spectrum = rfft(np.hstack([shares, mirrored]))[:, None]
@@ -182,19 +182,36 @@ def _range(samples: Samples, margin: float) -> tuple[np.ndarray, np.ndarray]:
     return np.maximum(lower, 0), samples.highest + half + room
 
 
+def _position(samples: Samples, lower: np.ndarray, upper: np.ndarray, bins: int) -> np.ndarray:
+    return (samples.values - lower[:, None]) * (bins / (upper - lower))[:, None]
+
+
 def _histogram(samples: Samples, lower: np.ndarray, upper: np.ndarray, bins: int) -> np.ndarray:
-    position = (samples.values - lower[:, None]) * (bins / (upper - lower))[:, None]
-    return samples.shares(np.clip(np.floor(position), 0, bins - 1), bins)
+    index = np.floor(_position(samples, lower, upper, bins))
+    return samples.shares(np.clip(index, 0, bins - 1), bins)
+
+
+def _linear_histogram(
+    samples: Samples, lower: np.ndarray, upper: np.ndarray, bins: int
+) -> np.ndarray:
+    """Divide each sample between the two nearest bins, so that no edge matters."""
+    left, part = _between_centres(_position(samples, lower, upper, bins), bins)
+    return samples.shares(left, bins, 1 - part) + samples.shares(left + 1, bins, part)
+
+
+def _between_centres(position: np.ndarray, bins: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the bin whose centre is on the left, and the share of the way to the next."""
+    position = np.clip(position - 0.5, 0, bins - 1)
+    left = np.minimum(np.floor(position), bins - 2)
+    return left, position - left
 
 
 def _tabulate(
     shares: np.ndarray, lower: np.ndarray, upper: np.ndarray, size: np.ndarray
 ) -> Tabulated:
     """Interpolate between the bins' centres, cut off what is negative, and restore unit area."""
-    bins = shares.shape[1]
-    position = np.clip(np.linspace(0, bins, NODES) - 0.5, 0, bins - 1)
-    left = np.minimum(position.astype(np.intp), bins - 2)
-    part = position - left
+    left, part = _between_centres(np.linspace(0, shares.shape[1], NODES), shares.shape[1])
+    left = left.astype(np.intp)
     height = np.maximum((1 - part) * shares[:, left] + part * shares[:, left + 1], 0)
     height += height.mean(axis=1, keepdims=True) * (_FLOOR / size[:, None])
     area = np.trapezoid(height, axis=1) * (upper - lower) / (NODES - 1)

@@ -10,11 +10,17 @@ import numpy as np
 from windstat._core.kernels.compile import inline
 
 _LN2 = math.log(2.0)
-_EXP_SERIES = np.array([1 / math.factorial(power) for power in range(12, -1, -1)])
-_ATANH_SERIES = np.array([2 / power for power in range(19, 0, -2)])
+_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12))
+_ATANH_SERIES = tuple(2 / power for power in range(1, 17, 2))
 _MANTISSA_BITS = 52
 _EXPONENT_IN_LOW_BITS = 2.0**_MANTISSA_BITS + 1023
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+
+
+@inline
+def _cubic(c: tuple[float, ...], first: int, x: float) -> float:
+    """Sum four terms of a series by Estrin's scheme: Horner's would wait for each in turn."""
+    return (c[first] + c[first + 1] * x) + (c[first + 2] + c[first + 3] * x) * (x * x)
 
 
 @inline
@@ -23,9 +29,8 @@ def exp(x: float) -> float:
     x = min(max(x, -700.0), 700.0)
     n = np.floor(x * (1 / _LN2) + 0.5)
     r = x - n * _LN2
-    series = 0.0
-    for i in range(_EXP_SERIES.size):
-        series = series * r + _EXP_SERIES[i]
+    c, fourth = _EXP_SERIES, (r * r) * (r * r)
+    series = _cubic(c, 0, r) + fourth * (_cubic(c, 4, r) + fourth * _cubic(c, 8, r))
     bits = np.float64(n + _EXPONENT_IN_LOW_BITS).view(np.int64) << _MANTISSA_BITS
     return series * np.int64(bits).view(np.float64)
 
@@ -37,7 +42,6 @@ def log(x: float) -> float:
     n = (bits - _SQRT_HALF_BITS) >> _MANTISSA_BITS
     m = np.int64(bits - (n << _MANTISSA_BITS)).view(np.float64)
     s = (m - 1.0) / (m + 1.0)
-    square, series = s * s, 0.0
-    for i in range(_ATANH_SERIES.size):
-        series = series * square + _ATANH_SERIES[i]
+    c, r = _ATANH_SERIES, s * s
+    series = _cubic(c, 0, r) + (r * r) * (r * r) * _cubic(c, 4, r)
     return np.float64(np.int32(n)) * _LN2 + s * series

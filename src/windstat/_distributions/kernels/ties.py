@@ -1,7 +1,5 @@
 """Repeated values in sorted rows: what a rounded record leaves behind."""
 
-import math
-
 import numpy as np
 
 from windstat._core.kernels.compile import kernel
@@ -22,28 +20,6 @@ def fill_distinct(
                 k += 1
                 distinct[row, k] = values[row, i]
             counts[row, k] += 1
-
-
-@kernel
-def fill_spacing(distinct: np.ndarray, counts: np.ndarray, spacing: np.ndarray) -> None:
-    """Write the distance from each value to the nearest that is about as frequent, or more so.
-
-    Rare values between the teeth of a comb are passed over, so a record of which only a part is
-    coarsely rounded still shows that part's step.
-    """
-    width = distinct.shape[1]
-    for row in range(distinct.shape[0]):
-        for k in range(width):
-            enough = max(0.75 * counts[row, k] - 2.0 * math.sqrt(counts[row, k]), 1.0)
-            nearest = np.inf
-            for way in (-1, 1):
-                other = k + way
-                while counts[row, k] > 0 and 0 <= other < width:
-                    if counts[row, other] >= enough:
-                        nearest = min(nearest, abs(distinct[row, other] - distinct[row, k]))
-                        break
-                    other += way
-            spacing[row, k] = nearest
 
 
 @kernel

@@ -9,7 +9,7 @@ import xarray as xr
 
 from windstat._core.arrays.arguments import non_negative
 from windstat._core.labelled.blocks import reduce_chunks
-from windstat._core.labelled.results import described, kind_of, status_variable
+from windstat._core.labelled.results import described, status_variable
 from windstat._core.labelled.source import Source
 from windstat._core.labelled.time import has_dates
 from windstat._distributions.arrays import condense
@@ -17,6 +17,7 @@ from windstat._distributions.arrays.finsler import from_weibull
 from windstat._distributions.arrays.fitting import fit_condensed, fit_records
 from windstat._distributions.arrays.models import Recipe
 from windstat._distributions.labelled.layout import model_code, parameter_variables
+from windstat._distributions.labelled.maxima import holds_maxima
 from windstat._distributions.labelled.records import Output, Records
 
 _PAPERS_N = 11 / 12
@@ -109,10 +110,10 @@ def fit(
         variables |= _finsler_constants(variables["shape"], variables["scale"], exponent)
     if recipe.resolution:
         variables["resolution"] = described(step, "step of the rounded speeds", "m s-1")
-    if kind_of(obj) == "maxima" and records.dim == "year":
+    if holds_maxima(records.series[0], records.dim):
         variables["maxima"] = described(records.series[0], "yearly maximum speed", "m s-1")
     variables |= {"status": status_variable(status), "model_code": model_code(model)}
-    settings = {**recipe.settings(), "n": exponent, "sampling": _sampling(records, variables)}
+    settings = {**recipe.settings(), "n": exponent, "sampling": _sampling(records)}
     return records.result("distribution", variables, count, tally, settings)
 
 
@@ -156,10 +157,10 @@ def _finsler_constants(
     }
 
 
-def _sampling(records: Records, variables: dict[str, xr.DataArray]) -> str:
+def _sampling(records: Records) -> str:
     """Say what one sample stands for, which decides the unit of a return period."""
     speed = records.series[0]
-    if "maxima" in variables:
+    if holds_maxima(speed, records.dim):
         return "yearly"
     if not has_dates(speed, records.dim):
         return "undated"

@@ -92,6 +92,11 @@ def maxima(
     return result.assign_coords(year=("year", years, _YEAR_ATTRS)).transpose("year", ...)
 
 
+def holds_maxima(speed: xr.DataArray, dim: Hashable) -> bool:
+    """Tell whether `dim` runs along the years of a result of `maxima`."""
+    return dim == "year" and speed[dim].attrs.get("long_name") == _YEAR_ATTRS["long_name"]
+
+
 def _calendar(
     speed: xr.DataArray, dim: Hashable, first_month: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -68,12 +68,13 @@ def moment(fit: xr.Dataset, n: float) -> xr.DataArray:
     model = fit.attrs["model"]
     if issubclass(MODELS[model].family, Extreme) and not n.is_integer():
         raise ValueError(f"A {model!r} fit reaches below zero, so n must be whole; got {n!r}.")
-    values = evaluate(fit, "moment", n=n)
-    if n > 0:
-        calm = stored(fit, "calm_fraction").variable
-        scaled = values.variable * (1 - calm) / _share_above_rounding(fit)
-        values = xr.DataArray(scaled, values.coords)
-    units = {0: "1", 1: "m s-1"}.get(n, f"m{n:g} s-{n:g}")  # type: ignore[call-overload]
+    if n == 0:
+        values, units = evaluate(fit, "cdf", xr.DataArray(np.inf)), "1"
+    else:
+        windy = (1 - stored(fit, "calm_fraction").variable) / _share_above_rounding(fit)
+        values = evaluate(fit, "moment", n=n)
+        values = xr.DataArray(values.variable * windy, values.coords)
+        units = "m s-1" if n == 1 else f"m{n:g} s-{n:g}"
     return _answer(values, "moment", f"mean of wind speed to the power {n:g}", units)
 
 
@@ -134,7 +135,7 @@ def _share_above_rounding(fit: xr.Dataset) -> xr.Variable | float:
     """
     if fit.attrs["method"] != "mle" or "resolution" not in fit:
         return 1.0
-    half = fit["resolution"].variable / 2
+    half = fit["resolution"].variable.fillna(0) / 2
     return 1 - evaluate(fit, "cdf", xr.DataArray(half)).variable * (half > 0)
 
 

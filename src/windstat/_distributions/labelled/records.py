@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike
 
 from windstat._core.arrays.arguments import whole_number
 from windstat._core.arrays.sectors import sector_centres
-from windstat._core.labelled.blocks import apply_cells, is_lazy, with_whole
+from windstat._core.labelled.blocks import apply_cells, is_lazy, with_coords_of, with_whole
 from windstat._core.labelled.results import make_result
 from windstat._core.labelled.source import Source, find_polar, find_speed
 from windstat._core.labelled.time import time_dim
@@ -68,7 +68,11 @@ class Records:
         arrays: Sequence[xr.DataArray],
         dim: Hashable,
     ) -> tuple[xr.DataArray, ...]:
-        """Call ``function(sectors, *arrays)``, which returns `outputs`, the count and the tally."""
+        """Call ``function(sectors, *arrays)``, which returns `outputs`, the count and the tally.
+
+        They have no coordinates until `result` gathers them, as labelling each one takes longer
+        than fitting a small network.
+        """
         rows = {} if self.sectors is None else {"sector": self.sectors}
         axes = [rows | dict([out.axis] if out.axis else []) for out in (*outputs, Output())]
         sizes: dict[Hashable, int] = {name: size for one in axes for name, size in one.items()}
@@ -80,7 +84,7 @@ class Records:
                 )
         return apply_cells(
             partial(function, self.sectors),
-            *arrays,
+            *(xr.DataArray(array.variable) for array in arrays),
             dtypes=[*(out.dtype for out in outputs), np.int64, np.int64],
             core_dims=[[dim]] * len(arrays),
             new_dims=[*map(list, axes), ["tally"]],
@@ -96,9 +100,8 @@ class Records:
         settings: dict[str, Any],
     ) -> xr.Dataset:
         """Return a result that holds `variables` and accounts for every sample."""
-        counted = {
-            name: xr.DataArray(variable) for name, variable in self._counts(count, tally).items()
-        }
+        counted = {name: xr.DataArray(array) for name, array in self._counts(count, tally).items()}
+        counted["count"] = with_coords_of(counted["count"], self.series[0])
         result = make_result(kind, variables | counted, {**settings, "sectors": self.sectors})
         if self.sectors is not None:
             result.coords["sector"] = ("sector", sector_centres(self.sectors), _SECTOR_ATTRS)

@@ -1,0 +1,44 @@
+import zipfile
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from windstat._distributions.arrays.models import MODELS
+
+EVERY_METHOD = [(name, method) for name, model in MODELS.items() for method in model.methods]
+
+
+def record(values):
+    """Label bare speeds: one series, or (cell, time)."""
+    values = np.asarray(values)
+    return xr.DataArray(values, dims=["cell", "time"][-values.ndim :])
+
+
+def weibull_sample(shape, scale, size, seed=0):
+    return scale * np.random.default_rng(seed).weibull(shape, size)
+
+
+def mixture_sample(parts, size, seed=0):
+    """Draw from (weight, shape, scale) parts."""
+    rng, (weight, shape, scale) = np.random.default_rng(seed), np.transpose(parts)
+    part = rng.choice(len(parts), size, p=weight)
+    return scale[part] * rng.weibull(shape[part])
+
+
+def log_likelihood(fit, speeds):
+    return np.log(fit.windstat.pdf(record(speeds))).sum("time").values
+
+
+def castillo(data):
+    return pd.read_csv(data / "sites/castillo_yearly_maxima.csv").iloc[:, 0].to_numpy()
+
+
+def helgoland(data):
+    with zipfile.ZipFile(data / "sites/dwd_helgoland_1959_2023.zip") as archive:
+        name = next(name for name in archive.namelist() if name.startswith("produkt"))
+        table = pd.read_csv(archive.open(name), sep=";", skipinitialspace=True)
+    stamp = table["MESS_DATUM"]
+    days = pd.to_datetime((stamp // 100).astype(str), format="%Y%m%d")
+    time = (days + pd.to_timedelta(stamp % 100, "h")).to_numpy()
+    return xr.DataArray(table["F"].to_numpy(), {"time": time}, name="wind_speed")

@@ -1,0 +1,71 @@
+import platform
+import re
+
+import numba
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from windstat._distributions.arrays.solvers import compiled_objective
+from windstat._distributions.kernels import elementary, gev, gumbel, mixture, moments
+
+
+@given(st.floats(-700, 700))
+def test_exp_and_log_equal_numpys(x):
+    assert_allclose(elementary.exp(x), np.exp(x), rtol=1e-13)
+    assert_allclose(elementary.log(np.exp(x)), np.log(np.exp(x)), rtol=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "point"),
+    [
+        (gev.fill_likelihood, [0.1, 0.4, -0.2]),
+        (gev.fill_likelihood, [0.1, 0.4, 0.0]),
+        (gev.fill_likelihood, [0.1, 0.4, 0.008]),
+        (mixture.fill_likelihood, [0.3, -0.5, 0.1, 0.6, 0.2]),
+    ],
+)
+def test_derivatives_equal_finite_differences(kernel, point):
+    values, count = np.random.default_rng(0).normal(size=(1, 50)), len(point)
+    objective = compiled_objective(kernel, values, np.array([50]), np.zeros(count, np.intp))
+    here, up, down = (
+        objective(np.arange(count), point + step * np.eye(count)) for step in (0, 1e-5, -1e-5)
+    )
+    assert_allclose(here[1][0], (up[0] - down[0]) / 2e-5, atol=1e-7)
+    assert_allclose(np.tril(here[2][0]), np.tril(up[1] - down[1]) / 2e-5, atol=1e-6)
+
+
+@pytest.mark.skipif(
+    numba.config.DISABLE_JIT or platform.machine() not in ("x86_64", "AMD64"),
+    reason="reads x86 machine code",
+)
+@pytest.mark.parametrize(
+    ("kernel", "instruction"),
+    [
+        (gumbel.tilted_cumulants, "roundpd|rndscalepd"),  # Within exp.
+        (gumbel.fit_rows, "cvtdq2pd"),  # Within log.
+        (moments.fill_moments, "cvtdq2pd"),
+        (moments.add_chebyshev_sums, "cvtdq2pd"),
+        (gev.fill_likelihood, "roundpd|rndscalepd"),
+        (mixture._share_out, "roundpd|rndscalepd"),
+        (mixture._add_component, "roundpd|rndscalepd"),
+    ],
+)
+def test_inner_loops_use_packed_instructions(kernel, instruction):
+    # Cached code cannot be inspected, so each kernel is compiled again.
+    fresh = numba.jit(**kernel.targetoptions)(kernel.py_func)
+    row, rows, size = numba.float64[::1], numba.float64[:, ::1], numba.int64[::1]
+    scalar, stack = numba.float64, numba.float64[:, :, ::1]
+    signature = {
+        "tilted_cumulants": (row, row, scalar),
+        "fit_rows": (rows, rows, size, row, scalar, numba.boolean, rows),
+        "fill_moments": (rows, rows, size, rows),
+        "add_chebyshev_sums": (rows, rows, size, row, row, scalar, rows),
+        "fill_likelihood": (rows, size, size, rows, row, rows, stack),
+        "_share_out": (row, row, row, row),
+        "_add_component": (row, row, numba.int64, row, rows, row, rows),
+    }[kernel.__name__]
+    fresh.compile(signature)
+    assert re.search(instruction, fresh.inspect_asm(signature))
