@@ -2,18 +2,23 @@
 
 import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyproj
 import rioxarray
 import xarray as xr
+from rasterio import Affine
 from rasterio.enums import Resampling
-from rasterio.errors import NotGeoreferencedWarning, RasterioIOError
+from rasterio.errors import NotGeoreferencedWarning
 
 from windstat._core.labelled.place import find_crs
 from windstat._core.labelled.results import described
-from windstat._terrain.labelled.raster import as_raster, axis_values, find_elevation, with_crs
+from windstat._terrain.labelled.geometry import axis_values
+from windstat._terrain.labelled.raster import as_raster, find_elevation, with_crs
 
 _NETCDF_SIGNATURES = (b"CDF", b"\x89HDF")
 
@@ -50,23 +55,27 @@ def read_terrain(
         are the cells' centres, in the unit of that system.
     """
     path = Path(path).expanduser()
-    if not path.exists():
+    if not path.is_file():
         raise FileNotFoundError(f"There is no terrain file {str(path)!r}.")
     given = None if crs is None else _parse_crs(crs)
-    opener = _open_netcdf if _is_netcdf(path) else _open_image
-    with opener(path, variable, given, None if chunks is None else {}) as stored:
-        stated = given or find_crs(stored)
-        raster, found = as_raster(stored.assign_attrs(units=units or _unit_of(stored, stated)))
-    system = given or found
+    open_file = _open_netcdf if _is_netcdf(path) else _open_image
+    try:
+        with open_file(path, variable, None if chunks is None else {}) as stored:
+            system = given or find_crs(stored)
+            stated = stored.assign_attrs(units=units or _unit_of(stored, system))
+            raster, system = as_raster(stated, system)
+    except OSError as error:
+        raise ValueError(
+            f"{path.name} is damaged, or is not a GeoTIFF or NetCDF raster: {error}"
+        ) from error
     if system is None:
         raise ValueError(
             f"{path.name} states no coordinate system. Pass it, as in crs='EPSG:32632' for UTM "
             "zone 32N or crs='EPSG:4326' for degrees."
         )
-    raster = described(
-        _north_up(raster, system), "elevation", "m", standard_name="surface_altitude"
-    )
-    raster = with_crs(raster.rename("elevation"), system).rio.write_coordinate_system()
+    raster = _north_up(raster, system).rename("elevation")
+    raster = described(raster, "elevation", "m", standard_name="surface_altitude")
+    raster = with_crs(raster, system).rio.write_coordinate_system(inplace=True)
     return raster if chunks is None else raster.chunk(chunks)
 
 
@@ -80,51 +89,63 @@ def _parse_crs(crs: Any) -> pyproj.CRS:
 
 
 def _is_netcdf(path: Path) -> bool:
-    if path.is_dir():
-        return False
     with path.open("rb") as file:
         return file.read(4).startswith(_NETCDF_SIGNATURES)
 
 
-def _open_netcdf(path: Path, variable: Any, crs: pyproj.CRS | None, chunks: Any) -> xr.DataArray:
-    ds = xr.open_dataset(path, decode_coords="all", decode_times=False, chunks=chunks)
-    try:
+@contextmanager
+def _open_netcdf(path: Path, variable: Any, chunks: Any) -> Iterator[xr.DataArray]:
+    with xr.open_dataset(
+        path, engine="netcdf4", decode_coords="all", decode_times=False, chunks=chunks
+    ) as ds:
         if variable is not None and variable not in ds.data_vars:
-            raise ValueError(
-                f"{path.name} has no variable {variable!r}, only {list(ds.data_vars)}."
-            )
-        others = [name for name in ds.data_vars if name != variable and ds[name].size > 1]
-        chosen = ds if variable is None else ds.drop_vars(others)
-        stored = find_elevation(chosen, "Choose with variable=.")
-    except ValueError:
-        ds.close()
-        raise
-    stored.set_close(ds.close)
-    return stored
+            raise ValueError(f"{path.name} has no variable {variable!r}: {list(ds.data_vars)}.")
+        yield find_elevation(ds, variable, "Choose with variable=.")
 
 
-def _open_image(path: Path, band: Any, crs: pyproj.CRS | None, chunks: Any) -> xr.DataArray:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", NotGeoreferencedWarning)
-            image: Any = rioxarray.open_rasterio(path, mask_and_scale=True, chunks=chunks)
-    except RasterioIOError as error:
-        raise ValueError(f"{path.name} is not a GeoTIFF or NetCDF raster: {error}") from None
+@contextmanager
+def _open_image(path: Path, band: Any, chunks: Any) -> Iterator[xr.DataArray]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", NotGeoreferencedWarning)
+        image: Any = rioxarray.open_rasterio(path, mask_and_scale=True, chunks=chunks)
+    with image:
+        yield _along_axes(_one_band(image, band, path), path)
+
+
+def _one_band(image: xr.DataArray, band: Any, path: Path) -> xr.DataArray:
     bands = image["band"].values.tolist()
-    if band not in bands and (band is not None or len(bands) > 1):
+    if band is None and len(bands) == 1:
+        band = 1
+    if band not in bands:
         raise ValueError(f"{path.name} has bands {bands}. Choose the elevation with variable=.")
-    stored = image.sel(band=band or 1)
-    transform = stored.rio.transform()
+    units = image.attrs.get("units")
+    return image.sel(band=band).assign_attrs(
+        units=units[band - 1] if isinstance(units, tuple) else units
+    )
+
+
+def _along_axes(image: xr.DataArray, path: Path) -> xr.DataArray:
+    """Return an image whose rows and columns follow x and y, resampled if it lies askew."""
+    transform = Affine.from_gdal(*map(float, image["spatial_ref"].attrs["GeoTransform"].split()))
     if transform.is_identity:
         raise ValueError(
             f"{path.name} has no coordinate system and does not say where its cells are. "
             "Export it as a GeoTIFF with georeferencing."
         )
-    if transform.b or transform.d:
-        system = crs or stored.rio.crs
-        stored = stored.rio.write_crs(system).rio.reproject(system, resampling=Resampling.bilinear)
-    stored.set_close(image.close)
-    return stored
+    if transform.b == transform.d == 0:
+        return image
+    if transform.a == transform.e == 0:
+        row, column = (np.arange(size) + 0.5 for size in image.shape)
+        return image.rename(y="x", x="y").assign_coords(
+            x=transform.c + transform.b * row, y=transform.f + transform.d * column
+        )
+    # Within one coordinate system, it does not matter which.
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Transform that is non-rectilinear")
+        upright = image.rio.write_crs(3857).rio.reproject(3857, resampling=Resampling.bilinear)
+    return upright.assign_coords(spatial_ref=image["spatial_ref"].variable).assign_coords(
+        y=upright["y"].values, x=upright["x"].values
+    )
 
 
 def _unit_of(stored: xr.DataArray, crs: pyproj.CRS | None) -> str:

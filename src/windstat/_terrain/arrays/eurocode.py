@@ -9,7 +9,10 @@ from windstat._terrain.kernels.annex import orography_of_cases
 from windstat._terrain.kernels.lines import blend_lines, trace_lines
 
 _RELIEF = (2.0, 10.0)  # bounds, in m, of the height from which a bump counts on a clean raster
-_MEDIAN_OF_NORMAL = 0.6745  # of the absolute value
+_RELIEF_OVER_NOISE = 5.0
+_NOISE_SLOPE = 0.025  # what smoothing may leave of the noise's slopes: half the gentle slope
+_NOISE_CELLS = 20  # on a shorter line, noise cannot be told from hills
+_MEDIAN_OF_UNIT_NOISE = 0.6745 * math.sqrt(70)  # of the absolute fourth difference
 
 
 def orography_factors(*columns: np.ndarray) -> np.ndarray:
@@ -20,21 +23,19 @@ def orography_factors(*columns: np.ndarray) -> np.ndarray:
     return factors
 
 
-def smallest_relief(elevation: np.ndarray, height: float) -> float:
-    """Return the metres from which a bump counts in full. One of half that height is ignored."""
-    # This difference is zero on planes and straight ridges, and six times any white noise.
-    rows, columns = map(_triples, elevation.shape)
-    stencil = [1, -2, 1]
-    rough = abs((stencil @ elevation[rows])[:, columns] @ stencil)
-    rough = rough[~np.isnan(rough)]
-    noise = np.median(rough) / (6 * _MEDIAN_OF_NORMAL) if rough.size else 0.0
-    return float(max(np.clip(height, *_RELIEF), 10 * noise))
+def raster_noise(elevation: np.ndarray) -> float:
+    """Return the standard deviation of a raster's cell-to-cell noise, in its own unit.
 
-
-def _triples(size: int) -> np.ndarray:
-    """Return a few hundred runs of three indices, placed alike from both ends."""
-    starts = np.arange(0, size - 2, size // 100 + 1)
-    return np.union1d(starts, size - 3 - starts)[:, None] + np.arange(3)
+    It comes from the median fourth difference, which smooth hills and a few sharp edges leave at 0.
+    """
+    medians = [0.0]
+    for raster in (elevation, elevation.T):
+        lines = np.arange(0, len(raster), len(raster) // 30 + 1)
+        rough = abs(np.diff(raster[np.union1d(lines, len(raster) - 1 - lines)], 4))
+        rough = rough[~np.isnan(rough)]
+        if rough.size and raster.shape[1] >= _NOISE_CELLS:
+            medians.append(np.median(rough))
+    return float(max(medians) / _MEDIAN_OF_UNIT_NOISE)
 
 
 def eurocode_maps(
@@ -42,13 +43,15 @@ def eurocode_maps(
     steps: tuple[float, float],
     headings: np.ndarray,
     height: float,
-    relief: float,
+    noise: float,
 ) -> np.ndarray:
     """Return a map of the factor for each (y, x) unit vector in `headings`.
 
     `elevation` has no holes, and `steps` are the signed metres from row to row and from column
     to column.
     """
+    elevation = _denoised(elevation, steps, noise)
+    relief = float(max(np.clip(height, *_RELIEF), _RELIEF_OVER_NOISE * noise))
     maps = np.empty((len(headings), *elevation.shape))
 
     def solve(some: slice) -> None:
@@ -60,13 +63,28 @@ def eurocode_maps(
                 # Rounding puts the lines of the eight main directions exactly on the cells.
                 drift=round(float(across / along), 12),
                 step=1 / along,
-                spacing=abs(steps[int(abs(pace[0]) >= abs(pace[1]))]),
+                spacings=np.abs(steps if abs(pace[0]) >= abs(pace[1]) else steps[::-1]),
                 height=height,
                 relief=relief,
             )
 
     map_slices(solve, len(headings))
     return maps
+
+
+def _denoised(elevation: np.ndarray, steps: tuple[float, float], noise: float) -> np.ndarray:
+    """Smooth just enough that noise has no slopes that count. A clean raster stays as it is."""
+    # A Gaussian of width w leaves white noise with slopes of noise √(cell area / 8π) / w².
+    width = math.sqrt(noise * math.sqrt(abs(steps[0] * steps[1]) / (8 * math.pi)) / _NOISE_SLOPE)
+    cells = width / np.abs(steps)
+    if cells.max() < 0.3:
+        return elevation
+    from scipy.ndimage import gaussian_filter
+
+    # An odd reflection carries slopes on, where any other would put a crest on the edge.
+    margin = math.ceil(4 * cells.max())
+    padded = np.pad(elevation, margin, "reflect", reflect_type="odd")
+    return gaussian_filter(padded, cells)[margin:-margin, margin:-margin].copy()
 
 
 def _downwind(raster: np.ndarray, pace: np.ndarray) -> np.ndarray:
@@ -76,20 +94,37 @@ def _downwind(raster: np.ndarray, pace: np.ndarray) -> np.ndarray:
 
 
 def _map_down_rows(
-    elevation: np.ndarray, drift: float, step: float, spacing: float, height: float, relief: float
+    elevation: np.ndarray,
+    drift: float,
+    step: float,
+    spacings: np.ndarray,
+    height: float,
+    relief: float,
 ) -> np.ndarray:
     rows, columns = elevation.shape
     excess, distance = np.empty((2, rows, columns + 1), np.float32)
-    factor = np.empty((rows, columns))
     entering = math.ceil(drift * (rows - 1))  # lines that come in through the side
 
     def trace(lines: slice) -> None:
         first, end = lines.start - entering, lines.stop - entering
         trace_lines(elevation, drift, step, height, relief, first, end, excess, distance)
 
-    def blend(some: slice) -> None:
-        blend_lines(excess, distance, drift, spacing, some.start, some.stop, factor)
-
     map_slices(trace, entering + columns + 1, at_least=100)
-    map_slices(blend, rows, at_least=100)
+    factor = _blended(excess, distance, drift, spacings[1])
+    if drift == 1:
+        # On the diagonal, rows and columns have the same claim to lie across the wind.
+        turned = np.zeros((2, columns, rows + 1), np.float32)
+        turned[0, :, :-1], turned[1, :, :-1] = excess[:, :-1].T, distance[:, :-1].T
+        factor += _blended(turned[0], turned[1], drift, spacings[0]).T
+        factor /= 2
+    return factor
+
+
+def _blended(excess: np.ndarray, distance: np.ndarray, drift: float, spacing: float) -> np.ndarray:
+    factor = np.empty((len(excess), excess.shape[1] - 1))
+
+    def blend(rows: slice) -> None:
+        blend_lines(excess, distance, drift, spacing, rows.start, rows.stop, factor)
+
+    map_slices(blend, len(factor), at_least=100)
     return factor

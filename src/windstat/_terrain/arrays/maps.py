@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from windstat._terrain.arrays.eurocode import eurocode_maps, smallest_relief
+from windstat._terrain.arrays.eurocode import eurocode_maps, raster_noise
 from windstat._terrain.kernels.slopes import flag_steep
 
 
@@ -27,7 +27,7 @@ def speedup_maps(
     headings = -np.column_stack([np.cos(angles), np.sin(angles)])
     ground = _without_holes(elevation, steps)
     if model == "eurocode":
-        maps = eurocode_maps(ground, steps, headings, height, smallest_relief(elevation, height))
+        maps = eurocode_maps(ground, steps, headings, height, raster_noise(elevation))
     else:
         from windstat._terrain.arrays.linear import linear_maps
 

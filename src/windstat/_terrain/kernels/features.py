@@ -13,14 +13,18 @@ import numpy as np
 
 from windstat._core.kernels.compile import inline, kernel, vector_kernel
 from windstat._terrain.kernels import annex
-from windstat._terrain.kernels.annex import GENTLE
+
+# A hair under the gentle slope, which whole-metre elevations often meet exactly.
+_GENTLE = annex.GENTLE * (1 - 1e-7)
 
 # Each pair is a band: the answer is no up to the first number, and yes from the second.
 _TALL = (0.5, 1.0)  # height, over the smallest relief that counts
 _CRESTED = (0.15, 0.4)  # room behind the crest before the ground climbs on, over the slope's length
 _FALLS = (0.15, 0.4)  # drop behind the crest, over the height
 _FLAT_TOPPED = (0.6, 0.8)  # distance to an eighth of that drop, over the distance to half of it
-_HAS_CORE = (0.35, 0.5)  # what a part of a slope gains on the slope's chord, over the height
+_BLENDS_IN = (0.45, 0.6)  # slope of the gentle ground on both sides, over the slope of the rise
+_CORE_GAINS = (0.1, 0.2)  # what a part of a slope gains on the slope's chord, over the height
+_CORE_STEEP = (2.0, 3.0)  # that part's slope, over the chord's
 
 
 @kernel
@@ -29,30 +33,29 @@ def mark_features(
 ) -> None:
     """Fill `excess` with the largest orography factor, less one, of any feature of `ground`.
 
-    `distance` becomes zero at the crests and infinite elsewhere. A bump counts in full from a
-    height of `relief`.
+    `distance` gets the distance to a crest at the samples beside one, and infinity elsewhere.
+    A bump counts in full from a height of `relief`.
     """
     for i in range(len(ground)):
         excess[i], distance[i] = 0.0, np.inf
     feet, shoulders = _find_rises(ground, relief)
     for last in range(len(feet)):
         shoulder, lowest = shoulders[last], np.inf
+        foot, top, weight = _steep_core(ground, feet[last], shoulder)
+        if weight > 0:
+            weight *= _crest_weight(ground, foot, top, shoulder)
+            _mark_rise(ground, foot, top, weight, z, relief, excess, distance)
         # A rise counts alone, and also as the top of the rises that lead up to it.
         for first in range(last, -1, -1):
             foot = feet[first]
             if _tilted(ground, shoulders[first]) > _tilted(ground, shoulder):
                 break
-            if _tilted(ground, foot) >= lowest:
-                continue
-            lowest = _tilted(ground, foot)
-            weight = _crest_weight(ground, foot, shoulder)
-            if weight == 0:
-                break
-            _mark_rise(ground, foot, shoulder, weight, z, relief, excess, distance)
-            if first == last:
-                foot, top, gain = _steep_core(ground, foot, shoulder)
-                weight *= _fade(gain, _HAS_CORE)
-                _mark_rise(ground, foot, top, weight, z, relief, excess, distance)
+            if _tilted(ground, foot) < lowest:
+                lowest = _tilted(ground, foot)
+                weight = _crest_weight(ground, foot, shoulder, shoulder)
+                if weight == 0:
+                    break
+                _mark_rise(ground, foot, shoulder, weight, z, relief, excess, distance)
 
 
 @kernel
@@ -78,19 +81,22 @@ def _find_rises(ground: np.ndarray, relief: float) -> tuple[np.ndarray, np.ndarr
 
 
 @kernel
-def _crest_weight(ground: np.ndarray, foot: int, shoulder: int) -> float:
-    """Return 1 for a true crest, and 0 for a ledge on a slope or a slope that leaves the raster."""
-    length = 2 * _length_above(ground, foot, shoulder, (ground[foot] + ground[shoulder]) / 2)
-    last = min(len(ground) - 1, shoulder + int(_CRESTED[1] * length) + 1)
+def _crest_weight(ground: np.ndarray, foot: int, top: int, shoulder: int) -> float:
+    """Return 1 for a true crest, and 0 for a ledge on a slope or a slope that leaves the raster.
+
+    The slope ends at `top`, and the rise that holds it at `shoulder`.
+    """
+    length = 2 * _length_above(ground, foot, top, (ground[foot] + ground[top]) / 2)
+    last = min(len(ground) - 1, top + int(_CRESTED[1] * length) + 1)
     end = shoulder
     while end < last and _tilted(ground, end + 1) <= _tilted(ground, shoulder):
         end += 1
-    return _fade((end - shoulder) / length, _CRESTED)
+    return _fade((end - top) / length, _CRESTED)
 
 
 @kernel
 def _steep_core(ground: np.ndarray, foot: int, shoulder: int) -> tuple[int, int, float]:
-    """Return the ends of the part of a rise that gains most on its chord, and the relative gain.
+    """Return the ends of the part of a rise that gains most on its chord, and how far it counts.
 
     It is the knoll on top of a long apron, or the cliff under a long slope.
     """
@@ -104,7 +110,8 @@ def _steep_core(ground: np.ndarray, foot: int, shoulder: int) -> tuple[int, int,
             start = i
         elif gain > best:
             best_start, best_end, best = start, i, gain
-    return best_start, best_end, best / height
+    steepness = 1 + best / (chord * max(best_end - best_start, 1))
+    return best_start, best_end, _fade(best / height, _CORE_GAINS) * _fade(steepness, _CORE_STEEP)
 
 
 @kernel
@@ -119,9 +126,8 @@ def _mark_rise(
     distance: np.ndarray,
 ) -> None:
     """Mark a rise as a hill, as a cliff, or as both where it is between the two."""
-    if weight == 0:
-        return
-    hilly, height, crest, upwind, downwind = _as_hill(ground, foot, shoulder)
+    weight *= 1 - _fade(_surrounding_slope(ground, foot, shoulder), _BLENDS_IN)
+    hilly, height, crest, upwind, downwind = _as_hill(ground, foot, shoulder, relief)
     share = weight * min(2 * hilly, 1.0) * _fade(height / relief, _TALL)
     if share > 0:
         _mark(height, crest, upwind, downwind, z, share, excess, distance)
@@ -129,6 +135,16 @@ def _mark_rise(
         height, crest, upwind = _as_cliff(ground, foot, shoulder)
         share = weight * min(2 - 2 * hilly, 1.0) * _fade(height / relief, _TALL)
         _mark(height, crest, upwind, np.inf, z, share, excess, distance)
+
+
+@inline
+def _surrounding_slope(ground: np.ndarray, foot: int, shoulder: int) -> float:
+    """Compare the ground beside a rise with the rise, which may be the middle of a gentle slope."""
+    reach = (shoulder - foot + 1) // 2
+    before = (ground[foot] - ground[max(foot - reach, 0)]) / reach
+    behind = (ground[min(shoulder + reach, len(ground) - 1)] - ground[shoulder]) / reach
+    slope = (ground[shoulder] - ground[foot]) / (shoulder - foot)
+    return (min(before, _GENTLE) + min(behind, _GENTLE)) / (2 * slope)
 
 
 @kernel
@@ -143,7 +159,7 @@ def _as_cliff(ground: np.ndarray, foot: int, shoulder: int) -> tuple[float, floa
 
 @kernel
 def _as_hill(
-    ground: np.ndarray, foot: int, shoulder: int
+    ground: np.ndarray, foot: int, shoulder: int, relief: float
 ) -> tuple[float, float, float, float, float]:
     """Return how far a rise is a hill, from 0 to 1, and its H, crest, Lu and Ld as one.
 
@@ -160,9 +176,10 @@ def _as_hill(
     half_down = summit + _length_above(ground, summit, lee, top - drop / 2)
     half_up = summit - _length_above(ground, foot, summit, top - height / 2)
     hilly *= 1 - _fade((brow - shoulder) / (half_down - shoulder), _FLAT_TOPPED)
-    # The middles of two slices just under the top point to the crest, between samples too.
-    near = _middle_above(ground, foot, summit, lee, top - drop / 50)
-    far = _middle_above(ground, foot, summit, lee, top - drop / 25)
+    # The centroids of two caps, cut under the bumps of the top, point to the crest.
+    depth = min(_TALL[0] * relief, drop / 8)
+    near = _centroid_above(ground, foot, lee, top - depth)
+    far = _centroid_above(ground, foot, lee, top - 2 * depth)
     crest = min(max(2 * near - far, (half_up + summit) / 2), (summit + half_down) / 2)
     return hilly, height, crest, 2 * (crest - half_up), 2 * (half_down - crest)
 
@@ -172,12 +189,12 @@ def _find_lee(ground: np.ndarray, foot: int, shoulder: int) -> tuple[int, int]:
     """Return the summit behind a shoulder, and the foot of the first real descent from it."""
     rise = ground[shoulder] - ground[foot]
     summit = brow = lee = shoulder
-    for i in range(shoulder + 1, min(len(ground), shoulder + int(rise / GENTLE) + 2)):
-        if ground[i] - ground[brow] > GENTLE * (brow - i):
+    for i in range(shoulder + 1, min(len(ground), shoulder + int(rise / _GENTLE) + 2)):
+        if ground[i] - ground[brow] > _GENTLE * (brow - i):
             if ground[brow] - ground[lee] > _FALLS[0] * rise:
                 break
             brow = lee = i
-        elif ground[i] - ground[lee] < GENTLE * (lee - i):
+        elif ground[i] - ground[lee] < _GENTLE * (lee - i):
             lee = i
             if ground[lee] <= ground[foot]:
                 break
@@ -204,7 +221,8 @@ def _mark(
     scale = share * annex.amplitude(height, upwind, z)
     if not scale > 0:
         return
-    distance[round(crest)] = 0.0
+    for i in (math.floor(crest), math.ceil(crest)):
+        distance[i] = min(distance[i], abs(i - crest))
     length = annex.effective_length(height, upwind)
     q = z / length
     peak, behind = scale * annex.at_crest(q), int(crest) + 1
@@ -248,15 +266,23 @@ def _length_above(ground: np.ndarray, start: int, end: int, level: float) -> flo
     return length
 
 
-@inline
-def _middle_above(ground: np.ndarray, foot: int, summit: int, lee: int, level: float) -> float:
-    behind = _length_above(ground, summit, lee, level)
-    return summit + (behind - _length_above(ground, foot, summit, level)) / 2
+@kernel
+def _centroid_above(ground: np.ndarray, start: int, end: int, level: float) -> float:
+    """Return the position of the centroid of the ground above `level`, between two samples."""
+    area = moment = 0.0
+    for i in range(start, end):
+        a, b = max(ground[i] - level, 0.0), max(ground[i + 1] - level, 0.0)
+        if a + b > 0:
+            width = (a + b) / (abs(ground[i] - level) + abs(ground[i + 1] - level))
+            left = i if a > 0 else i + 1 - width
+            area += width * (a + b) / 2
+            moment += width * (left * (a + b) / 2 + width * (a + 2 * b) / 6)
+    return moment / area
 
 
 @inline
 def _tilted(ground: np.ndarray, i: int) -> float:
-    return ground[i] - GENTLE * i
+    return ground[i] - _GENTLE * i
 
 
 @inline

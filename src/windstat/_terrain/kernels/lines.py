@@ -40,11 +40,13 @@ def trace_lines(
     for first in range(first_line, end_line, _BUNDLE):
         count = min(_BUNDLE, end_line - first)
         for i in range(rows):
-            column, lag = first + shift[i], shift[i] - drift * i
+            column = first + shift[i]
             for n in range(max(-column, 0), min(count, columns + 1 - column)):
-                left = elevation[i, max(column + n - 1, 0)]
-                right = elevation[i, min(column + n, columns - 1)]
-                ground[n, i] = (right + lag * (left - right)) * (1 / step)
+                # A line just outside the raster continues the slope of the last two cells.
+                j = min(max(column + n, 1), columns - 1)
+                lag = j - (first + n + drift * i)
+                right = elevation[i, j]
+                ground[n, i] = (right + lag * (elevation[i, j - 1] - right)) * (1 / step)
         for n in range(count):
             start, end = (
                 _count_below(shift, -first - n),
@@ -54,11 +56,12 @@ def trace_lines(
             mark_features(
                 ground[n, line], z / step, relief / step, marks[n, line], to_crest[n, line]
             )
-            _limit_growth(to_crest[n, line], step)
+            _limit_growth(to_crest[n, line], 1.0)
         for i in range(rows):
             column = first + shift[i]
             for n in range(max(-column, 0), min(count, columns + 1 - column)):
-                excess[i, column + n], distance[i, column + n] = marks[n, i], to_crest[n, i]
+                excess[i, column + n] = marks[n, i]
+                distance[i, column + n] = to_crest[n, i] * step
 
 
 @kernel

@@ -56,14 +56,13 @@ def orography_factor(
     }
     inputs = {name: _as_length(name, value) for name, value in lengths.items()}
     inputs["kind"] = cliff = _is_cliff(kind)
-    only_cliffs = not is_lazy(cliff) and bool(np.all(cliff))
-    _check_signs(inputs, only_cliffs)
+    _check_signs(inputs)
     if any(isinstance(value, xr.DataArray) for value in inputs.values()):
         factor = _labelled_factor(inputs)
     else:
         factors = orography_factors(*inputs.values())
         factor = factors if factors.ndim else float(factors)
-    if downwind_length is None and not only_cliffs:
+    if downwind_length is None and not cliff.all():
         _refuse_lee(inputs["x"], cliff)
     return factor
 
@@ -96,9 +95,10 @@ def _is_cliff(kind: Any) -> xr.DataArray | np.ndarray:
     return kinds == "cliff"
 
 
-def _check_signs(inputs: dict[str, Any], only_cliffs: bool) -> None:
+def _check_signs(inputs: dict[str, Any]) -> None:
     """Refuse impossible lengths that are in memory. Lazy ones give NaN."""
-    for name in ("height", "z", "upwind_length", *([] if only_cliffs else ["downwind_length"])):
+    of_hills = [] if inputs["kind"].any() else ["downwind_length"]
+    for name in ("height", "z", "upwind_length", *of_hills):
         if is_lazy(inputs[name]):
             continue
         values, may_be_zero = np.asarray(inputs[name]), name in ("height", "z")

@@ -15,7 +15,8 @@ from windstat._core.labelled.results import described, result_attrs
 from windstat._core.labelled.units import in_degrees
 from windstat._terrain.arrays.maps import speedup_maps, steep_cells
 from windstat._terrain.kernels.annex import STEEP
-from windstat._terrain.labelled.raster import as_raster, find_elevation, grid_geometry, with_crs
+from windstat._terrain.labelled.geometry import grid_geometry
+from windstat._terrain.labelled.raster import as_raster, find_elevation, with_crs
 
 MODELS = ("eurocode", "linear")
 
@@ -94,7 +95,7 @@ def _on_block(elevation: np.ndarray, directions: np.ndarray, **settings: Any) ->
 
 def _as_array(dem: object) -> xr.DataArray:
     if isinstance(dem, xr.Dataset):
-        return find_elevation(dem, "Pass that variable alone.")
+        return find_elevation(dem, None, "Pass that variable alone.")
     if not isinstance(dem, xr.DataArray):
         raise TypeError(
             f"The terrain must be a DataArray with x and y coordinates, not {type(dem).__name__}. "
@@ -112,6 +113,6 @@ def _as_directions(directions: ArrayLike | None) -> np.ndarray:
     numbers = values.dtype.kind in "fiu" and values.ndim == 1 and values.size > 0
     if not (numbers and (abs(values) <= 720).all()):
         raise ValueError(
-            f"directions must be one or more angles in degrees, as in [210, 240]; got {directions!r}."
+            f"directions must be angles in degrees, as in [210, 240]; got {directions!r}."
         )
     return values.astype(np.float64)
