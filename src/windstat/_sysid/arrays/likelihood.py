@@ -24,7 +24,7 @@ _RESTARTS = 5
 
 class _Space(NamedTuple):
     bounds: list[tuple[float, float]]
-    starts: list[tuple[float, ...]]  # the safest first
+    starts: list[tuple[float, ...]]  # from the safest to the one for noise-free records
 
 
 # A linear model with noise and a nonlinear one without are often two separate maxima.

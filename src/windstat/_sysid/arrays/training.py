@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,8 +21,10 @@ _VOLTERRA_CENTERS = 3000
 _PILOT = 300  # windows
 _CANDIDATES = 3000  # windows
 _BLOCK = 2048  # windows
-_NOISE_FREE = 1e-6  # of the output's standard deviation
-_FAR_BETTER = 10  # ratio of free-run errors
+# Free-run errors, over the output's standard deviation
+_NEAR_PERFECT = 1e-3
+_PERFECT = 1e-6
+_FAR_BETTER = 10  # a ratio of them
 
 
 @dataclass(frozen=True)
@@ -64,52 +65,51 @@ class _Trainer:
         self.spectrum = relative_spectrum(record.standard_inputs)
 
     def best_model(self) -> tuple[Model, dict[str, Any]]:
-        """Take the likeliest model, unless another runs freely far better.
-
-        A finely sampled output without noise can be extrapolated from its own past almost exactly.
-        That is very likely, and says little about the system.
-        """
-        is_long = self.subset.targets.size > 1.5 * _PILOT
-        starts = [self.subset.starts[0], *(self._pilot_optima if is_long else [])]
-        start = min(starts, key=lambda one: self.subset(one)[0]) if is_long else starts[0]
+        """Return the likeliest model, unless a rival runs freely far better, and diagnostics."""
+        pilot, start, optima = self.pilot, self.subset.starts[0], []
+        if self.subset.targets.size > 1.5 * _PILOT:
+            optima = [maximise(pilot, one)[0] for one in pilot.starts]
+            start = min([start, *optima], key=lambda one: self.subset(one)[0])
         parameters, converged = maximise(self.subset, start)
         model, diagnostics = self._fit(self.subset.hyperparameters(parameters), self.record.steps)
-        if not converged and model.status == Status.OK:
+
+        rival = self._better_runner(model, [*optima, pilot.starts[-1]])
+        if rival is not None:
+            model, diagnostics = self._fit(rival, self.record.steps)
+        elif not converged and model.status == Status.OK:
             model.status = Status.NOT_CONVERGED
+        return model, diagnostics | {
+            "subset_count": (self.subset if rival is None else pilot).targets.size,
+            "chosen_by_free_run": rival is not None,
+        }
 
-        is_noise_free = model.noise_variance < (_NOISE_FREE * model.output_std) ** 2
-        if self.recipe.lags.output_lags and (is_long or is_noise_free):
-            rival = self._best_runner(self._free_run_error(model) / _FAR_BETTER)
-            if rival is not None:
-                model, diagnostics = self._fit(rival, self.record.steps)
-                overruled = {"subset_count": self.pilot.targets.size, "chosen_by_free_run": True}
-                return model, diagnostics | overruled
-        return model, diagnostics | {"subset_count": self.subset.targets.size}
+    def _better_runner(self, model: Model, rivals: list[np.ndarray]) -> Hyperparameters | None:
+        """Return the hyperparameters of a near-perfect free run, if the model's is far worse.
 
-    @cached_property
-    def _pilot_optima(self) -> list[np.ndarray]:
-        """The maxima reached from every start, on few enough windows to be cheap."""
-        return [maximise(self.pilot, start)[0] for start in self.pilot.starts]
-
-    def _best_runner(self, to_beat: float) -> Hyperparameters | None:
-        """Return the pilot start or optimum with the least free-run error below `to_beat`."""
-        if to_beat < _NOISE_FREE:
+        A finely sampled output without noise can be extrapolated from its own past almost exactly.
+        A model that does so is very likely, and says little about the system.
+        """
+        noise = math.sqrt(model.noise_variance) / model.output_std
+        if model.lags.output_lags == 0 or noise > _NEAR_PERFECT:
+            return None
+        to_beat = min(self._free_run_error(model) / _FAR_BETTER, _NEAR_PERFECT)
+        if to_beat < _PERFECT:
             return None
         steps = self.record.random_steps(self.pilot.targets.size)
-        rivals = [self.pilot.hyperparameters(one) for one in self._pilot_optima + self.pilot.starts]
-        errors = [self._free_run_error(self._fit(rival, steps)[0]) for rival in rivals]
-        return rivals[np.argmin(errors)] if min(errors) < to_beat else None
+        choices = [self.pilot.hyperparameters(parameters) for parameters in rivals]
+        errors = [self._free_run_error(self._fit(choice, steps)[0]) for choice in choices]
+        return choices[np.argmin(errors)] if min(errors) < to_beat else None
 
     def _free_run_error(self, model: Model) -> float:
-        """Return the RMSE on the record over the output's deviation, and at most 1."""
+        """Return the RMSE on the record over the output's deviation."""
         record = self.record
         run = predict(
             model, record.timeline, record.inputs, record.outputs, free_run=True, variance=False
         )
         if run["status"] == Status.DIVERGED:
-            return 1.0
+            return math.inf
         errors = (run["prediction"] - record.outputs) / model.output_std
-        return min(math.sqrt(np.mean(errors[np.isfinite(errors)] ** 2)), 1.0)
+        return math.sqrt(np.mean(errors[np.isfinite(errors)] ** 2))
 
     def _likelihood(self, size: int) -> Likelihood:
         steps = self.record.random_steps(size)

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from functools import reduce
 
 import numpy as np
 
+from windstat._core.arrays.threads import map_slices, serial
 from windstat._sysid.arrays.excitation import has_energy
 from windstat._sysid.arrays.expansion import Expansion
 from windstat._sysid.arrays.model import Model
@@ -27,21 +29,24 @@ def probe(
     shape = np.broadcast_shapes(*(omega.shape for omega in omegas))
     amplitude, variance = np.empty(shape, complex), np.empty(shape)
     expansion = Expansion(model)
-    # The closed form alone never holds a value per centre for every point of a grid.
-    is_light = (
-        method == "closed_form"
-        and not uncertainty
-        and max(map(np.size, omegas)) ** 2 <= (amplitude.size)
-    )
-    for tile in _tiles(shape, _TILE * (16 if is_light else 1) // model.weights.size):
-        tones = [_cut(frequency, tile) for frequency in frequencies]
-        balance = HarmonicBalance(expansion, tones)
-        if method == "numerical":
-            amplitude[tile] = minimise_residuals(expansion, tones)
-        else:
-            amplitude[tile] = balance.amplitude(balance.tones)
-        if uncertainty:
-            variance[tile] = balance.variance()
+    # On a grid, the closed form holds a value per centre for the faces of a tile only.
+    is_grid = math.prod(omega.size for omega in omegas) == amplitude.size
+    is_light = is_grid and method == "closed_form" and not uncertainty
+    tiles = list(_tiles(shape, (4 * _TILE if is_light else _TILE) // model.basis_weights.size))
+
+    def fill(some: slice) -> None:
+        for tile in tiles[some]:
+            tones = [_cut(frequency, tile) for frequency in frequencies]
+            balance = HarmonicBalance(expansion, tones)
+            if method == "numerical":
+                amplitude[tile] = minimise_residuals(expansion, tones)
+            else:
+                amplitude[tile] = balance.amplitude(balance.tones)
+            if uncertainty:
+                variance[tile] = balance.variance()
+
+    with serial() if len(tiles) == 1 else nullcontext():  # BLAS threads slow small products.
+        map_slices(fill, len(tiles))
 
     per_input = 1 / (math.factorial(len(omegas)) * model.input_std ** len(omegas))
     excited = (has_energy(model.input_spectrum, frequency) for frequency in frequencies)

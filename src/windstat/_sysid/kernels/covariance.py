@@ -21,13 +21,12 @@ def _exp_tail(x: float) -> float:
 
 
 @inline
-def exp_of_negative(x: float) -> float:
-    """Return exp(x) for x <= 0, in a form that loops can vectorise."""
+def _split_exp(x: float) -> tuple[float, float]:
+    """Return (p, rest) with exp(x) = p exp(rest), for x <= 0. Unlike exp, this vectorises."""
     x = max(x, -300.0)  # Squares of smaller results would be subnormal, and slow.
     halvings = np.floor(x * (1 / _LOG_2) + 0.5)
-    rest = x - halvings * _LOG_2
     power_of_two = np.int64((np.int64(np.int32(halvings)) + 1023) << 52).view(np.float64)
-    return (1.0 + rest + _exp_tail(rest)) * power_of_two
+    return power_of_two, x - halvings * _LOG_2
 
 
 @vector_kernel
@@ -48,12 +47,14 @@ def remainder_row(
         for j in range(dots.size):
             dots[j] = quadratic * dots[j] * dots[j]
         return
-    envelope = exp_of_negative(-0.5 * square)
+    envelope = math.exp(-0.5 * square)
     for j in range(dots.size):
         s, both = dots[j], envelope * envelopes[j]
-        far = exp_of_negative(s - 0.5 * (square + squares[j])) - both * (1.0 + s)
-        near = both * _exp_tail(s)
-        dots[j] = near if abs(s) < _SERIES_RANGE else far
+        power_of_two, rest = _split_exp(s - 0.5 * (square + squares[j]))
+        is_small = abs(s) < _SERIES_RANGE
+        tail = _exp_tail(s if is_small else rest)
+        whole = power_of_two * (1.0 + rest + tail)
+        dots[j] = both * tail if is_small else whole - both * (1.0 + s)
 
 
 @vector_kernel

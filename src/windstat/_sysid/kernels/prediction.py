@@ -5,12 +5,13 @@ holds the output lags first. The kernels write each step's scaled lag vector to 
 or to the only row if the caller does not need them.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from windstat._core.kernels.compile import inline, kernel, vector_kernel
-from windstat._sysid.kernels.covariance import exp_of_negative, remainder_row
+from windstat._sysid.kernels.covariance import remainder_row
 
 
 class Predictor(NamedTuple):
@@ -104,7 +105,7 @@ def _mean(model: Predictor, row: np.ndarray, dots: np.ndarray) -> float:
         square += row[k] * row[k]
         total += row[k] * model.trend_weights[k + 1]
     if not model.is_volterra:
-        total *= exp_of_negative(-0.5 * square)
+        total *= math.exp(-0.5 * square)
     for j in range(dots.size):
         dots[j] = 0.0
     # Four regressors at a time, because storing `dots` costs as much as reading a centre.

@@ -40,7 +40,7 @@ def map_cells(
     shapes = {name: tuple(sizes[dim] for dim in out.dims) for name, out in outputs.items()}
     ranks = [len(core) for _, core in operands]
     on_blocks = partial(_each_cell, function, ranks, outputs, shapes)
-    if is_lazy(*(variable for variable, _ in operands)):
+    if is_lazy(*(variable.data for variable, _ in operands)):
         cell_bytes = 8 * sum(map(math.prod, shapes.values()))
         lazy = apply_blocks(
             on_blocks,

@@ -99,8 +99,8 @@ def cell_coords(model: xr.Dataset) -> dict[Hashable, xr.Variable]:
 
 def time_steps(model: xr.Dataset) -> np.ndarray:
     """Return each cell's time step in seconds, without computing the model."""
-    step = model.variables["time_step"]
-    return np.ravel(load_metadata(model["time_step"]) if is_lazy(step) else step.data)
+    steps = model.variables["time_step"].data
+    return np.ravel(load_metadata(model["time_step"]) if is_lazy(steps) else steps)
 
 
 def units_of(model: xr.Dataset, series: str) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from windstat._core.arrays.arguments import one_of, whole_number
+from windstat._core.labelled.results import make_result
 from windstat._core.labelled.time import time_dim
 from windstat._sysid.arrays.covariance import KERNELS
 from windstat._sysid.arrays.excitation import FREQUENCIES
@@ -115,7 +116,7 @@ def narx(
         "subset": recipe.subset,
         "training": "exact" if windows == centers else "inducing_points",
     }
-    return records.result("narx", variables, coords | own, settings)
+    return make_result("narx", xr.Dataset(variables, coords | own).data_vars, settings)
 
 
 def _recipe(

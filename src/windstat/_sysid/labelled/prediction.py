@@ -10,6 +10,7 @@ import xarray as xr
 
 from windstat._core.kernels.status import Status
 from windstat._core.labelled.blocks import is_lazy
+from windstat._core.labelled.results import result_attrs
 from windstat._core.labelled.time import time_dim
 from windstat._sysid.arrays import prediction as arrays
 from windstat._sysid.arrays.model import Model
@@ -71,9 +72,9 @@ def simulate(
         If a run in memory diverges, or its model is unstable. A lazy run has only its status.
     """
     result = run(model, other, free_run=True, variance=variance)
-    status = result.variables["status"]
+    status = result.variables["status"].data
     if not is_lazy(status):
-        _warn_of_trouble(np.ravel(status.data))
+        _warn_of_trouble(np.ravel(status))
     return result
 
 
@@ -110,7 +111,7 @@ def run(
         variables["variance"].attrs = {"long_name": f"variance of {output}", "units": squared}
     settings = {"input": model.attrs["input"], "output": output, "dim": dim, "free_run": free_run}
     coords = _coords(model, other, dims, variables["prediction"].dims)
-    return records.result("prediction", variables, coords, settings)
+    return xr.Dataset(variables, coords, result_attrs("prediction", settings))
 
 
 def as_record(model: xr.Dataset, other: xr.Dataset | xr.DataArray) -> xr.Dataset:
@@ -175,15 +176,16 @@ def _check_step(model: xr.Dataset, timeline: Timeline) -> None:
 
 def _coords(
     model: xr.Dataset, other: xr.Dataset, record_dims: set[Hashable], dims: tuple[Hashable, ...]
-) -> dict[Hashable, xr.Variable]:
+) -> xr.Coordinates:
     """Join the coordinates. The record's win, but a scalar never hides a dimension's labels."""
     theirs = {n: c for n, c in other.coords.variables.items() if record_dims.issuperset(c.dims)}
-    return {
-        name: coord
-        for coords in (layout.cell_coords(model), theirs)
-        for name, coord in coords.items()
-        if coord.dims or name not in dims
-    }
+    coords, indexes = {}, {}
+    for source, candidates in ((model, layout.cell_coords(model)), (other, theirs)):
+        kept = {name: coord for name, coord in candidates.items() if coord.dims or name not in dims}
+        if kept:
+            coords |= kept
+            indexes |= {name: index for name, index in source.xindexes.items() if name in kept}
+    return xr.Coordinates(coords, indexes)
 
 
 def _warn_of_trouble(status: np.ndarray) -> None:

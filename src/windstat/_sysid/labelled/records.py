@@ -6,7 +6,6 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from windstat._core.labelled.results import result_attrs
 from windstat._core.labelled.time import elapsed_seconds
 from windstat._core.labelled.units import without_pint
 from windstat._sysid.arrays.timeline import Timeline
@@ -52,7 +51,3 @@ def _seconds(ds: xr.Dataset, dim: Hashable) -> np.ndarray:
         stacklevel=4,
     )
     return np.arange(ds.sizes[dim], dtype=np.float64)
-
-
-def result(kind, variables, coords, settings):
-    return xr.Dataset(variables, coords, result_attrs(kind, settings))

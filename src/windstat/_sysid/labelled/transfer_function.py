@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from windstat._core.arrays.arguments import one_of
 from windstat._core.labelled.blocks import load_metadata
-from windstat._core.labelled.results import result_attrs
+from windstat._core.labelled.results import make_result, result_attrs
 from windstat._sysid.arrays.transfer_function import METHODS, probe
-from windstat._sysid.labelled import layout, records
+from windstat._sysid.labelled import layout
 from windstat._sysid.labelled.cells import Output
 
 _NAMES = ("linear", "quadratic", "cubic")
@@ -89,7 +89,7 @@ def transfer_function(
         "over": over,
     }
     variables["transfer_function"].attrs |= result_attrs("transfer_function", settings)
-    result = records.result("transfer_function", variables, coords, settings)
+    result = make_result("transfer_function", xr.Dataset(variables, coords).data_vars, settings)
     return result if len(variables) > 1 else result["transfer_function"]
 
 
