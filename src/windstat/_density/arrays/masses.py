@@ -1,0 +1,52 @@
+"""The calms and the overflow: masses beside the surface, whose speeds are NaN when absent."""
+
+import numpy as np
+
+
+def add_if_between(
+    total: np.ndarray, fraction: np.ndarray, mean: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> np.ndarray:
+    """Add a mass to `total` where its mean speed lies in [lower, upper)."""
+    return total + fraction * ((lower <= mean) & (mean < upper))
+
+
+def add_moment(
+    total: np.ndarray, fraction: np.ndarray, mean: np.ndarray, cubic_mean: np.ndarray, order: float
+) -> np.ndarray:
+    """Add a mass's part in the mean of ``speed**order``.
+
+    This is exact for orders 0, 1 and 3. Between 1 and 3 the power mean is interpolated, and
+    outside them it is held.
+    """
+    speed = mean + (cubic_mean - mean) * np.clip((order - 1) / 2, 0, 1)
+    return total + np.where(fraction > 0, fraction * speed**order, 0)
+
+
+def ratio(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    """Divide, giving NaN where there is no whole."""
+    return part / np.where(whole > 0, whole, np.nan)
+
+
+def sector_frequencies(
+    bins: np.ndarray,
+    calm: np.ndarray,
+    overflow: np.ndarray,
+    calm_mean: np.ndarray,
+    overflow_mean: np.ndarray,
+    edges: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each bin's share of its sector, and each sector's share of the whole.
+
+    `bins` holds the surface's probabilities on (..., sector, bin), between `edges`. Each mass goes
+    to the bin of its mean speed, or else the last, and to the sectors in proportion to their
+    frequencies.
+    """
+    by_sector = bins.sum(axis=-1)
+    volume = by_sector.sum(axis=-1, keepdims=True)
+    wdfreq = np.where(volume == 0, 1 / by_sector.shape[-1], ratio(by_sector, volume))
+    for fraction, mean in ((calm, calm_mean), (overflow, overflow_mean)):
+        place = np.searchsorted(edges[1:-1], mean, side="right")
+        held = fraction[..., None] * (place[..., None] == np.arange(bins.shape[-1]))
+        bins = bins + wdfreq[..., None] * held[..., None, :]
+    totals = bins.sum(axis=-1, keepdims=True)
+    return bins / np.where(totals == 0, 1, totals), wdfreq
