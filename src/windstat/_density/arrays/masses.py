@@ -27,6 +27,12 @@ def ratio(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
     return part / np.where(whole > 0, whole, np.nan)
 
 
+def sector_shares(volumes: np.ndarray) -> np.ndarray:
+    """Return each sector's share of the surface, along the last axis; equal if there is none."""
+    volume = volumes.sum(axis=-1, keepdims=True)
+    return np.where(volume == 0, 1 / volumes.shape[-1], ratio(volumes, volume))
+
+
 def sector_frequencies(
     bins: np.ndarray,
     calm: np.ndarray,
@@ -41,9 +47,7 @@ def sector_frequencies(
     to the bin of its mean speed, or else the last, and to the sectors in proportion to their
     frequencies.
     """
-    by_sector = bins.sum(axis=-1)
-    volume = by_sector.sum(axis=-1, keepdims=True)
-    wdfreq = np.where(volume == 0, 1 / by_sector.shape[-1], ratio(by_sector, volume))
+    wdfreq = sector_shares(bins.sum(axis=-1))
     for fraction, mean in ((calm, calm_mean), (overflow, overflow_mean)):
         place = np.searchsorted(edges[1:-1], mean, side="right")
         held = fraction[..., None] * (place[..., None] == np.arange(bins.shape[-1]))

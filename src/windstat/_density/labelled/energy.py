@@ -1,0 +1,95 @@
+"""``jdf.windstat.energy()``: a turbine's yearly yield."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from windstat._core.arrays.arguments import positive
+from windstat._core.labelled.names import SPEED
+from windstat._core.labelled.results import described
+from windstat._core.labelled.units import in_metres_per_second, without_pint
+from windstat._density.arrays.masses import sector_shares
+from windstat._density.arrays.power import power_at, power_weights
+from windstat._density.labelled.surface import COLUMNS, Surface, apply, sector_arcs
+
+_POINT = "_curve_point"
+
+
+def energy(
+    jdf: xr.Dataset,
+    power_curve: xr.DataArray | pd.Series | tuple[Any, Any],
+    *,
+    sectors: int | None = None,
+    hours: float = 8766.0,
+) -> xr.DataArray:
+    """Return a turbine's gross yearly yield, with no wakes, losses or change of height.
+
+    Parameters
+    ----------
+    power_curve : DataArray, Series or (speeds, powers)
+        Power against speed, linear between its points and zero outside them. Speeds are in m/s and
+        powers in kW, unless a DataArray has ``units``. Its other dimensions, such as the turbine's
+        type, broadcast.
+    sectors : int, optional
+        Split the yield among this many equal sectors, the first centred on north. What calms and
+        overflow yield is shared in proportion to the sectors' frequencies.
+    hours : float
+        The length of the year; by default 365.25 days.
+
+    Returns
+    -------
+    DataArray
+        Energy in the curve's unit times hours: kW gives kWh.
+    """
+    surface, hours = Surface(jdf), positive("hours", hours)
+    speeds, powers, units = _curve(power_curve)
+    along = apply(
+        partial(power_weights, speeds=speeds, nodes=surface.speeds),
+        powers,
+        core_dims=[(_POINT,)],
+        new_dims=[(COLUMNS,)],
+        sizes={COLUMNS: surface.speeds.size},
+    )
+    across = surface.over_directions(None if sectors is None else sector_arcs(sectors))
+    power, share = surface.weighted_sum(across, along), xr.DataArray(1.0)
+    if sectors is not None:
+        volumes = surface.weighted_sum(across, surface.over_speeds())
+        share = apply(sector_shares, volumes, core_dims=[("sector",)], new_dims=[("sector",)])
+    for fraction, mean in zip(surface.masses("fraction"), surface.masses("mean"), strict=True):
+        output = apply(partial(power_at, speeds=speeds), mean, powers, core_dims=[(), (_POINT,)])
+        power = apply(_add_product, power, share, fraction, output)
+    yearly = apply(np.multiply, power, xr.DataArray(hours))
+    return described(yearly, "yearly energy yield", f"{units} h").rename("energy")
+
+
+def _add_product(
+    total: np.ndarray, share: np.ndarray, fraction: np.ndarray, power: np.ndarray
+) -> np.ndarray:
+    return total + share * fraction * power
+
+
+def _curve(curve: Any) -> tuple[np.ndarray, xr.DataArray, str]:
+    """Return ascending speeds in m/s, the powers along `_POINT`, and their unit."""
+    if isinstance(curve, pd.Series):
+        curve = curve.index, curve
+    if isinstance(curve, tuple | list) and len(curve) == 2:
+        speeds, powers = (np.asarray(values, np.float64) for values in curve)
+        if speeds.ndim == 1 and speeds.shape == powers.shape:
+            curve = xr.DataArray(powers, {"speed": speeds}, dims="speed")
+    dims = curve.dims if isinstance(curve, xr.DataArray) else ()
+    dim = next((name for name in dims if len(dims) == 1 or SPEED.has_usual_name(name)), None)
+    if dim is None or dim not in curve.coords:
+        raise ValueError(
+            "power_curve must be a (speeds, powers) pair of equal lengths, a Series indexed by "
+            "speed, or a DataArray with a 'speed' coordinate."
+        )
+    curve = without_pint(curve).sortby(dim)
+    speeds = in_metres_per_second(curve[dim]).values.astype(np.float64)
+    if speeds.size < 2 or not (np.isfinite(speeds).all() and (np.diff(speeds) > 0).all()):
+        raise ValueError("power_curve needs two or more speeds, all finite and different.")
+    if curve.chunks is None and not np.isfinite(curve.values).all():
+        raise ValueError("power_curve has powers that are NaN or infinite. Drop or fill them.")
+    return speeds, curve.drop_vars(dim).rename({dim: _POINT}), curve.attrs.get("units", "kW")

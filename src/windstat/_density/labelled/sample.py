@@ -1,0 +1,54 @@
+"""``jdf.windstat.sample()``: random winds from a joint density."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from windstat._core.arrays.arguments import whole_number
+from windstat._core.labelled.blocks import apply_cells
+from windstat._core.labelled.names import WIND_ATTRS
+from windstat._core.labelled.results import described
+from windstat._density.arrays.draws import draw
+from windstat._density.labelled.surface import COLUMNS, ROWS, Surface
+
+
+def sample(jdf: xr.Dataset, size: int, seed: int | None = None) -> xr.Dataset:
+    """Draw independent winds from the density of each cell.
+
+    Parameters
+    ----------
+    size : int
+        The number of draws in each cell.
+    seed : int, optional
+        The same seed gives the same draws, however the cells are chunked. By default each call
+        gives new ones.
+
+    Returns
+    -------
+    Dataset
+        ``wind_speed`` in m/s and ``wind_from_direction`` in degrees, on (..., sample). Calms and
+        overflow are drawn too, with their mean speed and no direction.
+    """
+    surface, size = Surface(jdf), whole_number("size", size, minimum=1)
+    seed = int(np.random.default_rng().integers(2**62)) if seed is None else seed
+    nodes = {"directions": surface.directions, "speeds": surface.speeds}
+    fractions = surface.masses("fraction")
+    cells = fractions[0]
+    draws = apply_cells(
+        partial(draw, **nodes, size=size, seed=whole_number("seed", seed)),
+        surface.density,
+        xr.DataArray(np.arange(cells.size).reshape(cells.shape), dims=cells.dims),
+        *fractions,
+        *surface.masses("mean"),
+        dtypes=[np.float64] * 2,
+        core_dims=[(ROWS, COLUMNS)] + [()] * 5,
+        new_dims=[("sample",)] * 2,
+        sizes={"sample": size},
+    )
+    variables = {
+        name: described(values, **WIND_ATTRS[name]).variable
+        for name, values in zip(("wind_speed", "wind_from_direction"), draws, strict=True)
+    }
+    source = "synthetic: drawn from a joint density by windstat, not measured"
+    return xr.Dataset(variables, draws[0].coords, {"source": source})
