@@ -209,3 +209,21 @@ def test_helgoland_beside_scipy(data):
     for model, peer in (("gumbel", stats.gumbel_r), ("gev", stats.genextreme)):
         levels = maxima.windstat.fit(model).windstat.return_level([50, 100])
         assert_allclose(levels, peer.ppf([0.98, 0.99], *peer.fit(speeds)), rtol=1e-4)
+
+
+def test_joined_fits_to_different_years_keep_their_own_levels():
+    def levels(fit):
+        return fit.windstat.return_level([50], confidence=0.9, resamples=30)
+
+    fits = [daily(years).windstat.maxima().windstat.fit("gumbel") for years in (5, 8)]
+    joined = levels(xr.concat(fits, "record", join="outer"))
+    for index, fit in enumerate(fits):
+        xr.testing.assert_allclose(joined.isel(record=index), levels(fit))
+
+
+def test_intervals_by_sector_in_years(network):
+    fit = network.windstat.fit(sectors=2)
+    levels = fit.windstat.return_level([1, 50], samples_per_year=8766, confidence=0.9, resamples=20)
+    assert levels["lower"].dims == ("station", "sector", "return_period")
+    assert (levels["lower"] < levels["return_level"]).all()
+    assert (levels["upper"] > levels["return_level"]).all()

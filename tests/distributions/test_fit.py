@@ -176,3 +176,15 @@ def test_sectors_need_a_direction_and_a_free_name(network):
         network["wind_speed"].windstat.fit(sectors=12)
     with pytest.raises(ValueError, match="Rename"):
         network.rename(station="sector").windstat.fit(sectors=12)
+    with pytest.raises(ValueError, match="Rename"):
+        network.assign_coords(model="CESM2").windstat.compare()
+
+
+@pytest.mark.filterwarnings("error")
+def test_empty_chunks_and_a_direction_in_memory(network):
+    speed = network["wind_speed"].chunk(time=(0, 500, 0, 1, 459))
+    mixed = network.assign(wind_speed=speed.variable)
+    for model in ("weibull", "gumbel"):
+        fits = (ds.windstat.fit(model, sectors=3) for ds in (mixed, network))
+        xr.testing.assert_allclose(*fits, rtol=1e-9)
+    xr.testing.assert_equal(mixed.windstat.maxima(), network.windstat.maxima())

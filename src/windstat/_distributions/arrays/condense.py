@@ -56,7 +56,7 @@ def merge(summaries: np.ndarray) -> np.ndarray:
         weights = np.hstack([piece.weights for piece in pieces])
         size = np.where(count > 0, values.shape[1], 0)
         joined = Samples(values, weights, size, count, lowest, highest, pieces[0].resolution)
-        return _condense(joined, sum(tallies), sectors)
+        return _condense(joined, np.sum(tallies, axis=0), sectors)
 
     return np.concatenate(map_slices(work, cells, **batch_limits(chunks * length)))
 

@@ -40,7 +40,7 @@ class Gumbel(Extreme):
 
     def moment(self, n: float) -> np.ndarray:
         nodes = zip(GUMBEL_POINTS, GUMBEL_WEIGHTS, strict=True)
-        return sum(weight * self._speed(y) ** int(n) for y, weight in nodes)
+        return np.asarray(sum(weight * self._speed(y) ** int(n) for y, weight in nodes))
 
     def entropy(self) -> np.ndarray:
         return self._stretch(np.float64(np.euler_gamma)) + np.euler_gamma + 1
@@ -48,7 +48,7 @@ class Gumbel(Extreme):
     def _reduced(self, speed: np.ndarray) -> np.ndarray:
         return (speed - self.location) / self.scale
 
-    def _speed(self, y: np.ndarray) -> np.ndarray:
+    def _speed(self, y: np.ndarray | np.float64) -> np.ndarray:
         return self.location + self.scale * y
 
     def _stretch(self, y: np.ndarray | np.float64) -> np.ndarray:
@@ -88,7 +88,7 @@ class GEV(Gumbel):
         z = super()._reduced(speed)
         return np.where(self.shape == 0, z, np.log1p(np.maximum(self.shape * z, -1)) / self.shape)
 
-    def _speed(self, y: np.ndarray) -> np.ndarray:
+    def _speed(self, y: np.ndarray | np.float64) -> np.ndarray:
         return super()._speed(np.where(self.shape == 0, y, np.expm1(self.shape * y) / self.shape))
 
     def _stretch(self, y: np.ndarray | np.float64) -> np.ndarray:

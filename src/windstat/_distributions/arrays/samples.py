@@ -76,7 +76,7 @@ def gather(
     size = np.zeros((cells, sectors), np.int64)
     tally = np.zeros((cells, kernels.TALLY_SIZE), np.int64)
     if direction is None:
-        values = np.empty(speed.shape)
+        values: np.ndarray = np.empty(speed.shape)
         kernels.gather(speed, values, size.ravel(), tally)
     else:
         direction = for_kernel(direction)

@@ -8,7 +8,7 @@ import numpy as np
 from windstat._distributions.kernels.newton import MAX_DAMPING, fill_steps
 
 #: Takes problem numbers and a point for each; returns values, gradients and Hessians there.
-Objective = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
+Objective = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, ...]]
 
 _MIN_DAMPING = 1e-9
 _GAIN_AT_TOP = 1e-12
@@ -76,4 +76,4 @@ def compiled_objective(
         fill(values, size, rows[problems], points, *outputs)
         return outputs
 
-    return objective  # type: ignore[return-value]
+    return objective

@@ -46,7 +46,7 @@ class Shrinkage:
         """Threshold one level. The rules are noise sqrt(2 ln m), for m coefficients at stake."""
         limit: Any
         if self.threshold is None or isinstance(self.threshold, str):
-            stake = bins if self.threshold == "global" else max(bins / 2**level, 2)
+            stake = bins if self.threshold == "global" else max(bins / 2**level, 1)
             limit = noise * np.sqrt(2 * np.log(stake))
         else:
             each = isinstance(self.threshold, Sequence)

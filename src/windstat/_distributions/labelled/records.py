@@ -76,10 +76,11 @@ class Records:
         rows = {} if self.sectors is None else {"sector": self.sectors}
         axes = [rows | dict([out.axis] if out.axis else []) for out in (*outputs, Output())]
         sizes: dict[Hashable, int] = {name: size for one in axes for name, size in one.items()}
+        speed = self.series[0]
         for name in sizes:
-            if name in self.series[0].dims:
+            if name in speed.dims or (name in speed.coords and self.dim not in speed[name].dims):
                 raise ValueError(
-                    f"The result needs a dimension {name!r}, and the records have one already. "
+                    f"The result needs a dimension {name!r}, and the records use that name. "
                     f"Rename theirs, as in .rename({name}='my_{name}')."
                 )
         return apply_cells(
