@@ -1,0 +1,84 @@
+"""``.windstat.plot``: a table of plots, each a function of the object that it draws."""
+
+from typing import Any
+
+import xarray as xr
+
+from windstat._accessor import _Method
+from windstat._core.labelled.results import kind_of
+
+_USUAL = {
+    None: "rose",
+    "sector_table": "rose",
+    "joint_density": "density",
+    "distribution": "histogram",
+    "maxima": "histogram",
+    "return_level": "return_levels",
+    "field": "arrows",
+    "speedup": "speedup",
+}
+
+
+class PlotAccessor:
+    """Call this for the usual picture of a record or a result, or call one of its methods.
+
+    A record gives a `rose`, a joint density its `density`, a fit its `histogram`, return levels
+    `return_levels`, a field `arrows`, speed-up maps `speedup`, and a transfer function `ltf` or
+    `qtf`. A plot returns its matplotlib artists, or `Facets` with ``fig``, ``axs`` and ``artists``.
+
+    Every plot takes these options.
+
+    Parameters
+    ----------
+    ax : Axes, optional
+        Where to draw one panel. Otherwise pyplot's current axes or figure is used if it is empty,
+        or else a new figure.
+    col, row : str, optional
+        Dimensions to spread over panels. Those that are left over are spread without being named,
+        up to 64 panels.
+    col_wrap : int, optional
+        The number of panels in a row.
+    fig : Figure or SubFigure, optional
+        An empty figure to fill. With it, or with `ax`, pyplot is not used.
+    figsize : (float, float), optional
+        Width and height in inches.
+    title : str, optional
+        Plain text, in place of the scalar coordinates.
+    add_legend, add_colorbar : bool
+        False leaves these out.
+    """
+
+    def __init__(self, obj: xr.Dataset | xr.DataArray) -> None:
+        self._obj = obj
+
+    def __call__(self, **options: Any) -> Any:
+        """Draw the usual picture of this object, with the options of that method."""
+        return getattr(self, _usual_plot(self._obj))(**options)
+
+    rose = _Method("_plot.rose")
+    density = _Method("_plot.density")
+    histogram = _Method("_plot.histogram")
+    return_levels = _Method("_plot.return_levels")
+    arrows = _Method("_plot.flow")
+    streamlines = _Method("_plot.flow")
+    texture = _Method("_plot.flow")
+    animate = _Method("_plot.animate")
+    speedup = _Method("_plot.speedup")
+    ltf = _Method("_plot.transfer")
+    qtf = _Method("_plot.transfer")
+
+
+def _usual_plot(obj: xr.Dataset | xr.DataArray) -> str:
+    kind = kind_of(obj)
+    if kind == "transfer_function" or (isinstance(obj, xr.DataArray) and obj.dtype.kind == "c"):
+        from windstat._plot.transfer import frequency_dims
+
+        return "qtf" if len(frequency_dims(obj)) > 1 else "ltf"
+    if kind is None and isinstance(obj, xr.DataArray):
+        return "return_levels" if obj.name == "return_level" else "histogram"
+    if kind not in _USUAL:
+        raise ValueError(
+            f"A {kind!r} result has no usual picture. Draw one of its variables with xarray's "
+            "own .plot()" + (", or the result of transfer_function()." if kind == "narx" else ".")
+        )
+    return _USUAL[kind]

@@ -1,0 +1,214 @@
+"""Fitted densities of speed, over the histogram of a record."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from windstat._core.arrays.arguments import whole_number
+from windstat._core.arrays.samples import valid_directions, valid_speeds
+from windstat._core.arrays.sectors import sector_centres, sector_of
+from windstat._core.labelled.results import kind_of, require_kind
+from windstat._core.labelled.source import Source, find_polar, find_speed
+from windstat._core.labelled.time import time_dim
+from windstat._distributions.labelled.fit import fit as fit_distribution
+from windstat._plot.fits import matched, name_of
+from windstat._plot.labels import SPEED_LABEL, plain, reason_for_nothing
+from windstat._plot.options import increasing, take_source
+from windstat._plot.panels import Panel, Panels
+
+_CURVE_POINTS = 400
+_MOST_BARS = 36
+_TAIL = 1e-3
+
+
+def histogram(
+    obj: xr.Dataset | xr.DataArray,
+    fits: xr.Dataset | Sequence[xr.Dataset] | Mapping[str, xr.Dataset] | None = None,
+    *,
+    data: xr.Dataset | xr.DataArray | None = None,
+    bins: int | ArrayLike | None = None,
+    dim: Hashable = "time",
+    **options: Any,
+) -> Any:
+    """Draw fitted densities over the histogram of a record. Call it on the record or on a fit.
+
+    Both describe the speeds above zero, and have unit area.
+
+    Parameters
+    ----------
+    fits : Dataset, list or dict, optional
+        Results of ``fit()`` to overlay. The keys of a dict are their names in the legend.
+    data : Dataset or DataArray, optional
+        The record, when this is called on a fit. Its stations are matched to the fit's by their
+        labels, and its sectors are the fit's. A fit to ``maxima()`` brings its own.
+    bins : int or array_like, optional
+        The number of bars, or their edges in m/s. By default each bar of a rounded record holds
+        equally many of its steps, so that there is no comb.
+    dim : str
+        The record's dimension to count along.
+    **options
+        Those of every plot (see ``.windstat.plot``); `speed`, `direction`, `u`, `v` and `units`
+        as in ``wind()``; and anything else for the lines of `matplotlib.axes.Axes.plot`.
+
+    Returns
+    -------
+    list, or Facets
+        A line for each fit, then the BarContainer if there is a record.
+    """
+    if isinstance(bins, Integral):
+        bins = whole_number("bins", bins, minimum=1)
+    elif bins is not None and (bins := increasing("bins", bins)).size < 2:
+        raise ValueError("bins must be a number of bars, or at least two edges in m/s.")
+    named, record = _fits_and_record(obj, fits, data)
+    source = take_source(options)
+    cells = next((fit["count"].assign_attrs(fit.attrs) for _, fit in named), None)
+    speed = None if record is None else _speeds(record, cells, dim, source)
+    if speed is None:
+        panels = Panels(named[0][1]["count"], [], options)
+    else:
+        panels = Panels(speed if cells is None else cells, ["sample"], options)
+        cells = speed.isel(sample=0, drop=True) if cells is None else cells
+        speed = speed.compute()
+    named = [(name, matched(fit, cells, "fit").compute()) for name, fit in named]
+
+    grid = np.linspace(*_speed_range(named, speed), _CURVE_POINTS)
+    curves = [(name, fit.windstat.pdf(grid)) for name, fit in named]
+    steps = None if speed is None else _rounding_steps(speed, needed=bins is None)
+    artists = []
+    for panel in panels.open((5.0, 3.4), share=(True, False)):
+        drawn = _draw_curves(panel, curves, options)
+        if speed is not None and steps is not None:
+            drawn += _draw_bars(panel.ax, panel.pick(speed).values, bins, float(panel.pick(steps)))
+        if not _frame(panel.ax, grid):
+            panel.note(reason_for_nothing(panel.pick(named[0][1])) if named else "no data")
+        artists.append(drawn)
+    panels.label_axes(
+        SPEED_LABEL, "Density [s/m]" if panels.faceted else "Probability density [s/m]"
+    )
+    if named:
+        panels.legend(max(artists, key=len), below=True)
+    return panels.finish(artists)
+
+
+def _fits_and_record(
+    obj: xr.Dataset | xr.DataArray, fits: Any, data: xr.Dataset | xr.DataArray | None
+) -> tuple[list[tuple[str, xr.Dataset]], xr.Dataset | xr.DataArray | None]:
+    fits = [] if fits is None else [fits] if isinstance(fits, xr.Dataset | xr.DataArray) else fits
+    given = list(fits.items()) if isinstance(fits, Mapping) else [(None, fit) for fit in fits]
+    for _, fit in given:
+        if not isinstance(fit, xr.Dataset) or kind_of(fit) != "distribution":
+            raise TypeError("fits= takes results of fit(). Pass a record as data=.")
+    if kind_of(obj) in (None, "maxima", "field"):
+        if data is not None:
+            raise ValueError("This is a record already. Pass results of fit() as fits=.")
+        data = obj
+    else:
+        require_kind(obj, "distribution", caller="histogram")
+        given.insert(0, (None, obj))
+        data = obj["maxima"] if data is None and "maxima" in obj else data
+    models = [fit.attrs["model"] for _, fit in given]
+    return [
+        (name_of(fit, models.count(model) > 1) if name is None else plain(name), fit)
+        for (name, fit), model in zip(given, models, strict=True)
+    ], data
+
+
+def _speeds(
+    record: xr.Dataset | xr.DataArray, cells: xr.DataArray | None, dim: Hashable, source: Source
+) -> xr.DataArray:
+    """Return the speeds along "sample", NaN where they do not count in a cell of the fit."""
+    speed = find_speed(record, **source)
+    dim = time_dim(speed, dim)
+    if cells is not None and "sector" in cells.coords:
+        wind = find_polar(record, **source)
+        speed = _in_sectors(wind.speed, wind.direction, cells)
+    speed = speed.drop_vars([name for name, c in speed.coords.items() if dim in c.dims])
+    speed = speed.copy(
+        data=np.where(valid_speeds(speed.data) & (speed.data > 0), speed.data, np.nan)
+    )
+    speed = speed.rename({dim: "sample"})
+    return speed if cells is None else matched(speed, cells, "record", own=["sample"])
+
+
+def _in_sectors(speed: xr.DataArray, direction: xr.DataArray, cells: xr.DataArray) -> xr.DataArray:
+    count = cells.attrs["sectors"]
+    known = direction.variable.where(valid_directions(direction.variable))
+    sector = xr.apply_ufunc(
+        sector_of, known, kwargs={"count": count}, dask="parallelized", output_dtypes=[np.intp]
+    )
+    within = speed.variable.where(sector == xr.Variable("sector", np.arange(count)))
+    return xr.DataArray(within, {**speed.coords, "sector": sector_centres(count)})
+
+
+def _rounding_steps(speed: xr.DataArray, *, needed: bool) -> xr.DataArray:
+    if not needed:
+        return xr.DataArray(0.0)
+    return fit_distribution(speed, "rayleigh", dim="sample", resolution="auto")[
+        "resolution"
+    ].fillna(0)
+
+
+def _speed_range(
+    named: list[tuple[str, xr.Dataset]], speed: xr.DataArray | None
+) -> tuple[float, float]:
+    """Return speeds that span all but the far tails, from zero unless that wastes the axis."""
+    ends = [fit.windstat.quantile([_TAIL, 0.99, 1 - _TAIL]) for _, fit in named]
+    spans = [end.transpose(..., "quantile").values.reshape(-1, 3) for end in ends]
+    if speed is not None and speed.notnull().any():
+        spans.append(np.nanquantile(speed.values, [_TAIL, 0.99, 1 - _TAIL])[None])
+    known = np.vstack([np.empty((0, 3)), *spans])
+    if not (known := known[np.isfinite(known).all(axis=1)]).size:
+        return 0.0, 10.0
+    # A heavy tail must not squeeze the rest into a corner.
+    low, high = known[:, 0].min(), min(known[:, 2].max(), 1.4 * known[:, 1].max())
+    margin = 0.08 * (high - low) or 1.0
+    return max(low - margin, 0) if low > 0.25 * high else 0.0, high + margin
+
+
+def _draw_curves(
+    panel: Panel, curves: list[tuple[str, xr.DataArray]], options: dict[str, Any]
+) -> list[Any]:
+    lines = []
+    for name, curve in curves:
+        values = panel.pick(curve).values
+        finite = np.where(np.isfinite(values), values, np.nan)
+        lines += panel.ax.plot(curve["speed"].values, finite, **{"label": name, **options})
+    return lines
+
+
+def _draw_bars(ax: Any, speed: np.ndarray, bins: Any, step: float) -> list[Any]:
+    speed = speed[np.isfinite(speed)].astype(np.float64)
+    if not speed.size:
+        return []
+    counts, edges = np.histogram(speed, _edges(speed, step) if bins is None else bins)
+    widths = np.diff(edges)
+    style = {"color": "0.8", "edgecolor": "white", "linewidth": 0.4, "label": "Record", "zorder": 1}
+    return [ax.bar(edges[:-1], counts / widths / speed.size, widths, align="edge", **style)]
+
+
+def _edges(speed: np.ndarray, step: float) -> np.ndarray:
+    """Return edges of about the Freedman-Diaconis width, halfway between rounded values."""
+    low, first, third, high = np.quantile(speed, [0, 0.25, 0.75, 1 - _TAIL])
+    width = max(2 * (third - first) / speed.size ** (1 / 3), (high - low) / _MOST_BARS) or 1.0
+    round_widths = 10 ** np.floor(np.log10(width)) * np.array([1, 2, 5, 10])
+    width, start = round_widths[np.argmin(abs(np.log(round_widths / width)))], step / 2
+    if step > 0:
+        width = step * max(round(width / step), 1)
+    ends = np.floor((np.array([low, speed.max()]) - start) / width)
+    return np.maximum(start + width * np.arange(ends[0], ends[1] + 2), 0)
+
+
+def _frame(ax: Any, grid: np.ndarray) -> bool:
+    """Set the limits, and tell whether anything is drawn. A pole at zero does not set the top."""
+    peaks = [
+        np.nan_to_num(line.get_ydata()[_CURVE_POINTS // 100 :]).max(initial=0) for line in ax.lines
+    ]
+    peaks += [bar.get_height() for bars in ax.containers for bar in bars]
+    top = max(peaks, default=0)
+    ax.set(xlim=grid[[0, -1]], ylim=(0, 1.08 * top or 1))
+    ax.spines[["top", "right"]].set_visible(False)
+    return bool(top)

@@ -1,0 +1,92 @@
+"""Text for axes, titles and legends. Whatever comes from a user's data stays plain text."""
+
+import re
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from windstat._core.kernels.status import Status
+
+SPEED_LABEL = "Wind speed [m/s]"
+STATION_NAMES = ("name", "station_name")
+
+_SIGNS = {"degree": "°", "degrees": "°", "degrees_east": "°E", "degrees_north": "°N", "1": ""}
+_SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_POWER = re.compile(r"([^\W\d]+)(?:\*\*|\^)?(-?\d+)?")
+_TITLE_WIDTH = 46
+
+
+def plain(text: object) -> str:
+    """Keep matplotlib from reading `text` as mathtext, or hiding it from a legend."""
+    escaped = re.sub(r"[^\S\n]", " ", str(text)).replace("$", r"\$")
+    return f"\N{ZERO WIDTH SPACE}{escaped}" if escaped.startswith("_") else escaped
+
+
+def unit_text(units: str) -> str:
+    """Write CF units as they are printed: "N m-2" is "N/m²"."""
+    if units in _SIGNS:
+        return _SIGNS[units]
+    matches = [_POWER.fullmatch(part) for part in units.split()]
+    powers = [(match[1], int(match[2] or 1)) for match in matches if match]
+    if len(powers) < len(matches):
+        return units
+
+    def product(factors: list[tuple[str, int]]) -> str:
+        return " ".join(f"{n}{str(p).translate(_SUPERSCRIPT) * (p != 1)}" for n, p in factors)
+
+    above = [(name, power) for name, power in powers if power > 0]
+    below = [(name, -power) for name, power in powers if power < 0]
+    return f"{product(above)}/{product(below)}" if above and len(below) == 1 else product(powers)
+
+
+def with_units(name: str, units: object) -> str:
+    """Return an axis label in xarray's form, "Name [unit]"."""
+    unit = unit_text(str(units or ""))
+    return plain(f"{name} [{unit}]" if unit else name)
+
+
+def axis_label(array: xr.DataArray) -> str:
+    """Label an axis from a variable's attributes."""
+    name = str(array.attrs.get("long_name", array.name))
+    return with_units(
+        name[:1].upper() + name[1:] if len(name) > 1 else name, array.attrs.get("units")
+    )
+
+
+def value_text(coord: xr.Variable | xr.DataArray) -> str:
+    """Write the value of a scalar coordinate, with its unit."""
+    values = coord.values
+    if values.dtype.kind == "m":
+        return str(pd.Timedelta(values[()]))
+    value: Any = pd.Timestamp(values[()]) if values.dtype.kind == "M" else values.item()
+    if hasattr(value, "strftime") and value is not pd.NaT:
+        return re.sub(r"(:\d\d):00$", r"\1", str(value))
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return str(value)
+    number = str(value) if isinstance(value, int) else f"{value:.{5 if abs(value) < 1e5 else 8}g}"
+    unit = unit_text(str(coord.attrs.get("units", "")))
+    return f"{number}{unit}" if unit[:1] in ("", "°") else f"{number} {unit}"
+
+
+def title_of(coords: Mapping[Hashable, xr.Variable], width: int = _TITLE_WIDTH) -> str:
+    """List scalar coordinates as xarray does, on as many as two lines of `width` characters."""
+    lines = [""]
+    for name, coord in coords.items():
+        item = value_text(coord) if name in STATION_NAMES else f"{name} = {value_text(coord)}"
+        item = item if len(item) <= width else f"{item[: width - 1]}…"
+        if lines[-1] and len(lines[-1]) + len(item) + 2 > width:
+            lines.append("")
+        lines[-1] += f", {item}" if lines[-1] else item
+    return plain("\n".join(lines[:2]))
+
+
+def reason_for_nothing(cell: xr.Dataset | xr.DataArray) -> str:
+    """Say why a cell has nothing to draw, from its status if it has one."""
+    variables = cell.variables if isinstance(cell, xr.Dataset) else cell.coords
+    code = np.nanmax(variables["status"].values, initial=0) if "status" in variables else 0
+    return Status(int(code) or Status.NO_DATA).name.lower().replace("_", " ")

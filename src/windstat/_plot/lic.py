@@ -1,0 +1,59 @@
+"""Line integral convolution: noise smeared along a flow (Cabral and Leedom, 1993)."""
+
+import math
+
+import numpy as np
+
+from windstat._core.arrays.threads import map_slices
+from windstat._core.kernels.compile import inline, kernel
+
+
+def line_integral_convolution(
+    u: np.ndarray, v: np.ndarray, noise: np.ndarray, reach: int
+) -> np.ndarray:
+    """Average `noise` along the streamline through each pixel, for `reach` pixels each way.
+
+    `u` and `v` are the flow along the columns and the rows. The weights are a Hann window, scaled
+    so that white noise keeps its variance. Where the flow is zero or NaN, the result is NaN.
+    """
+    speed = np.hypot(u, v)
+    heading = np.stack([u, v], axis=-1) / np.where(speed > 0, speed, np.nan)[..., None]
+    heading, noise = (np.array(array, np.float32, order="C") for array in (heading, noise))
+    window = np.cos(np.pi / 2 * np.arange(reach + 1) / (reach + 1)) ** 2
+    smeared = np.empty(noise.shape)
+    map_slices(
+        lambda rows: _smear(heading, noise, window, rows.start, rows.stop, smeared),
+        len(noise),
+        at_least=64,
+    )
+    return smeared
+
+
+@inline
+def _inside(x: float, y: float, noise: np.ndarray) -> bool:
+    return (x >= 0) & (x < noise.shape[1]) & (y >= 0) & (y < noise.shape[0])
+
+
+@kernel
+def _smear(
+    heading: np.ndarray,
+    noise: np.ndarray,
+    window: np.ndarray,
+    start: int,
+    stop: int,
+    out: np.ndarray,
+) -> None:
+    for row in range(start, stop):
+        for column in range(noise.shape[1]):
+            total, squares = float(noise[row, column]), 1.0
+            for sense in (-1.0, 1.0):
+                x, y, i, j = column + 0.5, row + 0.5, row, column
+                for step in range(1, window.size):
+                    x, y = x + sense * heading[i, j, 0], y + sense * heading[i, j, 1]
+                    if not _inside(x, y, noise):
+                        break
+                    i, j = int(y), int(x)
+                    total += window[step] * noise[i, j]
+                    squares += window[step] ** 2
+            still = math.isnan(heading[row, column, 0])
+            out[row, column] = np.nan if still else total / math.sqrt(squares)

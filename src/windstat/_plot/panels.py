@@ -1,0 +1,318 @@
+"""Axes to draw in: the caller's own, or a grid of facets over the dimensions that are left."""
+
+import math
+from collections.abc import Collection, Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.figure import Figure
+
+from windstat._core.arrays.arguments import whole_number
+from windstat._core.labelled.blocks import load_metadata
+from windstat._core.labelled.names import EASTING, ELEVATION, LATITUDE, LONGITUDE, NORTHING
+from windstat._plot.labels import STATION_NAMES, plain, title_of
+
+MOST_AUTOMATIC = 64
+MOST_PANELS = 256
+
+_Labelled = TypeVar("_Labelled", xr.Dataset, xr.DataArray)
+_NOT_FOR_TITLES = {"spatial_ref", "crs", "status", "has_energy", "steep", "expver"}
+_PLACE = (LONGITUDE, LATITUDE, EASTING, NORTHING, ELEVATION)
+_FACET_SHRINK = 0.62
+_CHARACTERS_PER_INCH = 12
+
+
+@dataclass(frozen=True)
+class Facets:
+    """A grid of panels: its figure, its axes by row and column, and each panel's artists."""
+
+    fig: Figure
+    axs: np.ndarray
+    artists: list[Any]
+
+    @property
+    def figure(self) -> Figure:
+        """The figure, by the name that an artist has for it."""
+        return self.fig
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One place to draw: its axes from the top, and its position along the dimensions left."""
+
+    axes: Sequence[Any]
+    index: dict[Hashable, int]
+
+    @property
+    def ax(self) -> Any:
+        """The first axes, and for most plots the only one."""
+        return self.axes[0]
+
+    def pick(self, obj: _Labelled) -> _Labelled:
+        """Return this panel's part of `obj`."""
+        return obj.isel(self.index, missing_dims="ignore")
+
+    def note(self, text: str) -> Artist:
+        """Write in the middle of a panel that has nothing to show."""
+        write = getattr(self.ax, "text2D", self.ax.text)
+        box = {"facecolor": "white", "edgecolor": "none", "pad": 2}
+        place = {"ha": "center", "va": "center", "transform": self.ax.transAxes, "zorder": 9}
+        return write(0.5, 0.5, text, color="0.4", style="italic", bbox=box, **place)
+
+
+class Panels:
+    """The layout of a plot. Making it checks the call, and only `open` touches a figure.
+
+    `obj` has the dimensions `drawn` within a panel, and any others are spread over panels. The
+    options that every plot shares are removed from `options`.
+    """
+
+    def __init__(
+        self, obj: xr.Dataset | xr.DataArray, drawn: Collection[Hashable], options: dict[str, Any]
+    ) -> None:
+        self._ax, self._fig = options.pop("ax", None), options.pop("fig", None)
+        self._figsize, self._title = options.pop("figsize", None), options.pop("title", None)
+        self._add_legend = options.pop("add_legend", True)
+        self._add_colorbar = options.pop("add_colorbar", True)
+        self._sizes = {dim: size for dim, size in obj.sizes.items() if dim not in drawn}
+        if empty := [dim for dim, size in obj.sizes.items() if size == 0]:
+            raise ValueError(f"There is nothing to draw: {empty[0]!r} has length 0.")
+        row, col = options.pop("row", None), options.pop("col", None)
+        self._dims = self._facet_dims(row, col)
+        self._shape = self._grid_shape(row, options.pop("col_wrap", None))
+        self._coords = _title_coords(obj, self._sizes)
+
+    @property
+    def faceted(self) -> bool:
+        """Whether a dimension is spread over panels."""
+        return bool(self._dims)
+
+    def open(
+        self,
+        size: tuple[float, float],
+        *,
+        projection: str | None = None,
+        stack: int = 1,
+        share: tuple[bool, bool] = (True, True),
+    ) -> list[Panel]:
+        """Make the axes. `size` is a lone panel's, in inches; a panel has `stack` axes."""
+        rows, columns = self._shape
+        shrink = max(_FACET_SHRINK * (4 / max(rows, columns, 4)) ** 0.4, 0.4) if self._dims else 1
+        self._panel_width = size[0] * shrink
+        if self._ax is None and self._fig is None and not self._dims and stack == 1:
+            self._ax = _blank_current_axes()
+        if self._ax is not None:
+            self._hosts = _checked_axes(self._ax, stack)
+            self.figure = self._hosts[0].figure
+            self._axs = np.array([[_projected(host, projection)] for host in self._hosts])
+        else:
+            room = (columns * size[0] * shrink + 1.0, rows * size[1] * shrink + 0.4)
+            self.figure = self._blank_figure(room)
+            x, y = share if projection is None else (False, False)
+            self._axs = self.figure.subplots(
+                rows * stack,
+                columns,
+                squeeze=False,
+                sharex=x,
+                sharey=y,
+                subplot_kw={"projection": projection},
+            )
+        self._panels = list(self._fill(stack))
+        if self._ax is None:
+            self._hosts = [ax for panel in self._panels for ax in panel.axes]
+        return self._panels
+
+    def label_axes(self, x: str, *ys: str) -> None:
+        """Label the x axes at the foot of each column, and the y axes of the first column."""
+        columns = self._shape[1]
+        for number, panel in enumerate(self._panels):
+            if number + columns >= len(self._panels):
+                panel.axes[-1].set_xlabel(x)
+                panel.axes[-1].tick_params(labelbottom=True)
+            if number % columns == 0:
+                for ax, y in zip(panel.axes, ys, strict=True):
+                    ax.set_ylabel(y)
+
+    def legend(self, handles: Sequence[Any], *, below: bool = False, **style: Any) -> None:
+        """Add one legend: in a lone panel as `style` says, or beside or `below` the facets."""
+        if not (self._add_legend and handles):
+            return
+        if self._dims:
+            place = (
+                {"loc": "outside lower center", "ncols": 4} if below else {"loc": "outside right"}
+            )
+            self.figure.legend(handles=handles, title=style.get("title"), frameon=False, **place)
+        else:
+            self._panels[0].ax.legend(handles=handles, **{"frameon": False, **style})
+
+    def colorbar(self, colours: ScalarMappable, label: str, **options: Any) -> None:
+        """Add one colour bar beside all the panels."""
+        if self._add_colorbar:
+            rows = self._shape[0]
+            shape = {"shrink": min(1, 2 / rows) * options.pop("shrink", 1), "aspect": 25}
+            hosts = self._hosts if self._dims else self._hosts[0]
+            pad = options.pop("pad", 0.03) / self._shape[1]
+            bar = self.figure.colorbar(colours, ax=hosts, label=label, pad=pad, **shape, **options)
+            bar.minorticks_off()
+            bar.formatter.set_useMathText(True)
+            bar.formatter.set_powerlimits((-3, 4))
+            bar.ax.yaxis.set_offset_position("left")
+
+    def heading(self, without: Hashable = None) -> str:
+        """List the coordinates that are the same in every panel."""
+        shared = {
+            name: coord.squeeze()
+            for name, coord in self._coords.items()
+            if name != without and not {*coord.dims} & {*self._dims}
+        }
+        return title_of(shared)
+
+    def finish(self, artists: list[Any], remark: str = "") -> Any:
+        """Write the titles, and return a lone panel's artists or the `Facets`."""
+        heading = (
+            f"{self.heading()} {remark}".strip() if self._title is None else plain(self._title)
+        )
+        if not self._dims:
+            if heading:
+                self._hosts[0].set_title(heading)
+            return artists[0]
+        if heading:
+            self.figure.suptitle(heading)
+        for panel in self._panels:
+            panel.ax.set_title(self._facet_title(panel), fontsize="medium")
+        return Facets(self.figure, self._axs, artists)
+
+    def _facet_dims(self, row: Hashable, col: Hashable) -> list[Hashable]:
+        named = [dim for dim in (row, col) if dim is not None]
+        for dim in named:
+            if dim not in self._sizes or row == col:
+                raise ValueError(
+                    f"Cannot spread {dim!r} over panels. col= and row= each take one of the "
+                    f"dimensions that the plot does not use: {list(self._sizes) or 'none'}."
+                )
+        if self._ax is not None and (named or self._fig is not None or self._figsize):
+            raise ValueError("ax= is one panel. It cannot go with col=, row=, fig= or figsize=.")
+        left = [dim for dim, size in self._sizes.items() if size > 1 and dim not in named]
+        dims = [*named, *left] if col is None else [*left, *named]
+        count = math.prod(self._sizes[dim] for dim in dims)
+        if left and (self._ax is not None or len(dims) > 2 or count > MOST_AUTOMATIC):
+            sizes = " by ".join(f"{self._sizes[dim]:,} along {dim!r}" for dim in dims)
+            raise ValueError(
+                f"One panel shows one cell, and there are {sizes}. Select first, as in "
+                f".isel({left[0]}=0) or with .sel, or make facets with col={left[0]!r}"
+                + (" in place of ax=." if self._ax is not None else ".")
+            )
+        if count > MOST_PANELS:
+            raise ValueError(
+                f"That makes {count:,} panels, and at most {MOST_PANELS} are drawn. Select fewer, "
+                f"as in .isel({dims[-1]}=slice(12)) or with .sel."
+            )
+        return dims
+
+    def _grid_shape(self, row: Hashable, col_wrap: int | None) -> tuple[int, int]:
+        sizes = [self._sizes[dim] for dim in self._dims]
+        if col_wrap is not None and (len(sizes) == 2 or row is not None):
+            raise ValueError("col_wrap= wraps the facets of one dimension. Leave it out with rows.")
+        if len(sizes) == 2:
+            return sizes[0], sizes[1]
+        count = math.prod(sizes)
+        if row is not None:
+            return count, 1
+        if col_wrap is None:
+            col_wrap = count if count <= 4 else math.ceil(math.sqrt(1.3 * count))
+        columns = min(whole_number("col_wrap", col_wrap, minimum=1), count)
+        return math.ceil(count / columns), columns
+
+    def _blank_figure(self, room: tuple[float, float]) -> Any:
+        figure = self._fig if self._fig is not None else _blank_pyplot_figure()
+        if figure.axes:
+            raise ValueError("fig= must be an empty figure. To draw in its axes, pass ax=.")
+        if isinstance(figure, Figure):
+            if self._figsize or np.allclose(
+                figure.get_size_inches(), mpl.rcParams["figure.figsize"]
+            ):
+                figure.set_size_inches(self._figsize or room)
+            figure.set_layout_engine("compressed")
+        elif figure.figure.get_layout_engine() is None:
+            figure.figure.set_layout_engine("constrained")
+        return figure
+
+    def _fill(self, stack: int) -> Iterator[Panel]:
+        positions = np.ndindex(*(self._sizes[dim] for dim in self._dims))
+        for row, column in np.ndindex(*self._shape):
+            axes = list(self._axs[row * stack : (row + 1) * stack, column])
+            if (position := next(positions, None)) is None:
+                for ax in axes:
+                    ax.remove()
+                self._axs[row * stack : (row + 1) * stack, column] = None
+            else:
+                along = dict(zip(self._dims, position, strict=True))
+                yield Panel(axes, dict.fromkeys(self._sizes, 0) | along)
+
+    def _facet_title(self, panel: Panel) -> str:
+        own = {
+            name: coord.isel(panel.index, missing_dims="ignore")
+            for name, coord in self._coords.items()
+            if name in self._dims or (name in STATION_NAMES and coord.ndim)
+        }
+        return title_of(own, max(24, int(self._panel_width * _CHARACTERS_PER_INCH)))
+
+
+def _title_coords(
+    obj: xr.Dataset | xr.DataArray, sizes: dict[Hashable, int]
+) -> dict[Hashable, xr.Variable]:
+    """Return the coordinates that tell the panels apart, the most telling first."""
+    names = [
+        name
+        for name, coord in obj.coords.variables.items()
+        if {*coord.dims} <= {*sizes}
+        and name not in _NOT_FOR_TITLES
+        and not {"crs_wkt", "grid_mapping_name"} & {*coord.attrs}
+    ]
+    names += [dim for dim, size in sizes.items() if dim not in names and size > 1]
+    places = [n for n in names if n not in sizes and any(r.has_usual_name(n) for r in _PLACE)]
+    if any(name in ("station", *STATION_NAMES) for name in names):
+        names = [name for name in names if name not in places]
+    names.sort(key=lambda name: (name in places, name not in STATION_NAMES))
+    return {name: load_metadata(obj[name]).variable.to_base_variable() for name in names}
+
+
+def _checked_axes(given: Any, stack: int) -> list[Any]:
+    axes = list(np.ravel(given))
+    if len(axes) != stack or not all(isinstance(ax, Axes) for ax in axes):
+        wanted = "one matplotlib Axes" if stack == 1 else f"{stack} matplotlib Axes"
+        raise TypeError(f"ax= must be {wanted}; got {given!r}.")
+    return axes
+
+
+def _projected(host: Any, projection: str | None) -> Any:
+    """Return `host`, or axes of the right projection that take its place."""
+    if host.name == projection or (projection is None and host.name not in ("polar", "3d")):
+        return host
+    if host.name != "rectilinear" or host.has_data():
+        wanted = f"projection={projection!r}" if projection else "no projection"
+        raise ValueError(f"This plot needs axes with {wanted}, and ax= is {host.name}.")
+    host.set_axis_off()
+    return host.inset_axes((0, 0, 1, 1), projection=projection)
+
+
+def _blank_current_axes() -> Axes | None:
+    """Return pyplot's current axes if they are plain and await a plot, as after `subplot`."""
+    import matplotlib.pyplot as plt
+
+    if not (plt.get_fignums() and plt.gcf().axes):
+        return None
+    ax = plt.gca()
+    return None if ax.has_data() or ax.texts or ax.child_axes else ax
+
+
+def _blank_pyplot_figure() -> Figure:
+    import matplotlib.pyplot as plt
+
+    return plt.gcf() if plt.get_fignums() and not plt.gcf().axes else plt.figure()

@@ -1,0 +1,171 @@
+"""Return levels against the return period, with their intervals and the observed maxima."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from numpy.typing import ArrayLike
+
+from windstat._core.arrays.samples import valid_speeds
+from windstat._core.labelled.results import kind_of, require_kind
+from windstat._core.labelled.source import find_speed
+from windstat._core.labelled.time import time_dim
+from windstat._plot.fits import matched, name_of
+from windstat._plot.labels import axis_label, plain, reason_for_nothing, value_text
+from windstat._plot.options import take_source
+from windstat._plot.panels import MOST_PANELS, Panels
+
+_PERIOD = "return_period"
+_LEVEL_LABEL = "Return level [m/s]"
+_DEFAULT_PERIODS = 1 + np.geomspace(0.01, 199, 60)
+_FEW = 8
+
+
+def return_levels(
+    obj: xr.Dataset | xr.DataArray,
+    period: ArrayLike | None = None,
+    *,
+    confidence: float | None = 0.95,
+    data: xr.Dataset | xr.DataArray | None = None,
+    **options: Any,
+) -> Any:
+    """Draw return levels with their intervals, from a fit or from a result of ``return_level()``.
+
+    Many periods make a curve with a band, and a few make points with error bars. The levels for a
+    single period are drawn side by side, along their one dimension.
+
+    Parameters
+    ----------
+    period : float or array_like, optional
+        For a fit: the periods, by default from just above 1 to 200.
+    confidence : float or None
+        For a fit: the probability of the bootstrap interval. None leaves it out.
+    data : Dataset or DataArray, optional
+        The maxima, to draw at Gringorten's plotting positions. A fit to ``maxima()`` brings its
+        own.
+    **options
+        Those of every plot (see ``.windstat.plot``); for a fit, `samples_per_year`, `resamples`
+        and `seed` as in ``return_level()``; and anything else for `matplotlib.axes.Axes.plot`.
+
+    Returns
+    -------
+    list, or Facets
+        The line of the levels, then the interval and the observed points where there are any.
+    """
+    levels = _levels(obj, period, confidence, options)
+    if data is None and "maxima" in levels.attrs.get("brings", ""):
+        data = obj["maxima"]
+    along = _abscissa(levels, options)
+    source = take_source(options)
+    panels = Panels(levels["return_level"], along, options)
+    observed = None
+    if data is not None and along == levels[_PERIOD].dims:
+        speed = find_speed(data, **source)
+        speed = speed.rename({time_dim(speed): "sample"})
+        observed = matched(speed, levels["return_level"], "record", own=["sample"]).compute()
+    levels = levels.compute()
+
+    artists = []
+    for panel in panels.open((5.0, 3.6)):
+        cell = panel.pick(levels)
+        by_period = along == levels[_PERIOD].dims
+        if by_period:
+            drawn = _draw_by_period(panel.ax, cell, options)
+        else:
+            drawn = _draw_side_by_side(panel.ax, cell, along[0], options)
+        if observed is not None:
+            drawn += _draw_observed(panel.ax, panel.pick(observed).values, levels.attrs)
+        if cell["return_level"].isnull().all():
+            panel.note(reason_for_nothing(panel.pick(obj)))
+        panel.ax.grid(True, color="0.9", linewidth=0.6)
+        panel.ax.set_axisbelow(True)
+        artists.append(drawn)
+    panels.label_axes(axis_label(levels[_PERIOD if by_period else along[0]]), _LEVEL_LABEL)
+    if len(artists[0]) > 1:
+        panels.legend(artists[0], loc="upper left" if by_period else "best", below=True)
+    return panels.finish(artists)
+
+
+def _levels(
+    obj: Any, period: ArrayLike | None, confidence: float | None, options: dict[str, Any]
+) -> xr.Dataset:
+    """Return ``return_level``, perhaps ``lower`` and ``upper``, and the coordinate of periods."""
+    if kind_of(obj) == "distribution":
+        settings = {
+            n: options.pop(n) for n in ("samples_per_year", "resamples", "seed") if n in options
+        }
+        periods = _DEFAULT_PERIODS if period is None else period
+        levels = obj.windstat.return_level(periods, confidence=confidence, **settings)
+        levels = levels if isinstance(levels, xr.Dataset) else levels.to_dataset()
+        brings = "maxima" if "maxima" in obj else ""
+        return levels.assign_attrs(obj.attrs, **settings, brings=brings)
+    if not (isinstance(obj, xr.DataArray) and obj.name == "return_level"):
+        require_kind(obj, "distribution", "return_level", caller="return_levels")
+    if period is not None:
+        raise ValueError("These levels have their periods already. period= applies to a fit.")
+    if _PERIOD not in obj.coords or obj[_PERIOD].ndim > 1:
+        raise ValueError(f"The levels need a coordinate {_PERIOD!r}. Add it with assign_coords.")
+    return obj if isinstance(obj, xr.Dataset) else obj.to_dataset()
+
+
+def _abscissa(levels: xr.Dataset, options: dict[str, Any]) -> tuple[Hashable, ...]:
+    """Return the dimension along x: the periods' or, for one period, that of the cells."""
+    faceted = options.get("col"), options.get("row")
+    sizes = levels["return_level"].sizes
+    free = [dim for dim, size in sizes.items() if size > 1 and dim not in faceted]
+    if levels[_PERIOD].size == 1 and len(free) == 1 and sizes[free[0]] <= MOST_PANELS:
+        return (free[0],)
+    return levels[_PERIOD].dims
+
+
+def _draw_by_period(ax: Any, cell: xr.Dataset, options: dict[str, Any]) -> list[Any]:
+    cell = cell.sortby(_PERIOD) if cell[_PERIOD].ndim else cell.expand_dims(_PERIOD)
+    periods = cell[_PERIOD].values
+    drawn = _draw(ax, periods, cell, options, points=periods.size <= _FEW)
+    ax.set_xscale("log")
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    if periods.size <= _FEW:
+        ax.set_xticks(periods)
+    else:
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if periods[-1] <= 1e3 else (1,)))
+        ax.margins(x=0)
+    return drawn
+
+
+def _draw_side_by_side(
+    ax: Any, cell: xr.Dataset, dim: Hashable, options: dict[str, Any]
+) -> list[Any]:
+    names = [plain(value_text(label)) for label in cell[dim].variable.to_base_variable()]
+    positions = np.arange(len(names))
+    every = -(-len(names) // 32)
+    ax.set_xticks(positions[::every], names[::every], rotation=90 * (len("".join(names)) > 40))
+    return _draw(ax, positions, cell, {"linestyle": "none", **options}, points=True)
+
+
+def _draw(
+    ax: Any, x: np.ndarray, cell: xr.Dataset, options: dict[str, Any], *, points: bool
+) -> list[Any]:
+    label = name_of(cell) if "model" in cell.attrs else "Return level"
+    style = {"label": label, "marker": "o" if points else "", "markersize": 5, **options}
+    (line,) = ax.plot(x, cell["return_level"].values, **style)
+    if "lower" not in cell:
+        return [line]
+    ends = cell["lower"].values, cell["upper"].values
+    band = {"color": line.get_color(), "label": f"{100 * cell.attrs['confidence']:g}% interval"}
+    if points:
+        return [line, ax.vlines(x, *ends, linewidth=1.2, **band)]
+    return [line, ax.fill_between(x, *ends, alpha=0.2, linewidth=0, **band)]
+
+
+def _draw_observed(ax: Any, speed: np.ndarray, settings: dict[Any, Any]) -> list[Any]:
+    """Draw the i-th most extreme of n values at the period (n + 0.12) / (i - 0.44)."""
+    ordered = np.sort(speed[valid_speeds(speed) & (speed > 0)])
+    ordered = ordered if settings.get("model") == "gumbel_min" else ordered[::-1]
+    periods = (ordered.size + 0.12) / (np.arange(1, ordered.size + 1) - 0.44)
+    periods /= settings.get("samples_per_year", 1)
+    shown = periods >= 1
+    style = {"color": "0.15", "markerfacecolor": "none", "markersize": 4, "markeredgewidth": 0.8}
+    return ax.plot(periods[shown], ordered[shown], "o", label="Observed", clip_on=False, **style)

@@ -1,0 +1,214 @@
+"""What a map shows besides its values: a background image, shaded terrain and the stations."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyproj
+import xarray as xr
+from matplotlib.ticker import MaxNLocator
+from PIL import Image
+from scipy.ndimage import map_coordinates
+
+from windstat._core.arrays.place import longitude_near
+from windstat._core.labelled.blocks import load_metadata
+from windstat._core.labelled.results import kind_of
+from windstat._plot.colours import quantile, shading
+from windstat._plot.compass import HALO
+from windstat._plot.labels import STATION_NAMES, plain, value_text
+from windstat._plot.maps import Map
+from windstat._terrain.labelled.geometry import axis_values
+from windstat._terrain.labelled.raster import as_raster, find_elevation
+
+# From the bottom. Arrows and lines keep matplotlib's own order, between relief and stations.
+BACKGROUND, COLOURS, RELIEF, STATIONS = 0.1, 0.2, 0.3, 2.4
+
+_PIXELS = 700
+_MOST_STATIONS = 300
+
+
+class Scenery:
+    """The layers that every panel and frame of a map has. It removes its own `options`."""
+
+    def __init__(self, obj: xr.Dataset | xr.DataArray, frame: Map, options: dict[str, Any]) -> None:
+        self._map = frame
+        terrain, background = options.pop("terrain", None), options.pop("background", None)
+        extent = options.pop("extent", None)
+        if extent is not None and (background is None or np.shape(extent) != (4,)):
+            raise ValueError("extent= places a background= image, as (left, right, bottom, top).")
+        self._relief = None if terrain is None else _relief(terrain, frame)
+        self._image = None if background is None else _background(background, extent, frame)
+        self._stations = _stations(obj, frame, options.pop("stations", None))
+        self._named = options.pop("station_labels", False)
+
+    @property
+    def has_background(self) -> bool:
+        """Whether an image lies under the map, which colours should not hide."""
+        return self._image is not None
+
+    def draw(self, ax: Any, *, small: bool) -> None:
+        """Draw the layers, and frame the map."""
+        if self._image is not None:
+            image, extent = self._image
+            ax.imshow(image, extent=extent, origin="upper", cmap="gray", zorder=BACKGROUND)
+        if self._relief is not None:
+            self._draw_relief(ax, *self._relief)
+        if self._stations is not None:
+            self._draw_stations(ax, *self._stations, small=small)
+        self._map.frame(ax, small=small)
+
+    def _draw_relief(self, ax: Any, elevation: np.ndarray, light: np.ndarray) -> None:
+        self._map.overlay(ax, shading(light, 0.38, 0.3), zorder=RELIEF, label="terrain")
+        low, high = np.nanmin(elevation), np.nanmax(elevation)
+        if high - low > 1:
+            levels = MaxNLocator(7).tick_values(low, high)[1:-1]
+            style = {"colors": "black", "linewidths": 0.35, "linestyles": "solid", "alpha": 0.3}
+            ax.contour(*self._map.pixels(_PIXELS), elevation, levels, zorder=RELIEF, **style)
+
+    def _draw_stations(
+        self, ax: Any, x: np.ndarray, y: np.ndarray, names: list[str], *, small: bool
+    ) -> None:
+        style = {"c": "#d7301f", "edgecolors": "white", "linewidths": 0.7, "zorder": STATIONS}
+        ax.scatter(x, y, s=12 if small or x.size > 100 else 26, label="stations", **style)
+        text = {"fontsize": "x-small", "path_effects": HALO, "annotation_clip": True}
+        for name, *place in zip(names, x, y, strict=True) if self._named else ():
+            label = ax.annotate(name, place, (3, 3), textcoords="offset points", **text)
+            label.set_in_layout(False)
+
+
+def _stations(obj: Any, frame: Map, asked: Any) -> tuple[np.ndarray, np.ndarray, list[str]] | None:
+    """Return the positions and names of a field's own stations, or of another Dataset's."""
+    if asked is False:
+        return None
+    source = asked if isinstance(asked, xr.Dataset | xr.DataArray) else obj
+    if kind_of(source) == "field" and "station_x" in source.coords:
+        x, y = (load_metadata(source[name]).values.ravel() for name in ("station_x", "station_y"))
+        places, dims = Map(source), source["station_x"].dims
+    else:
+        places = frame if source is obj else Map(source)
+        if places.gridded and source is obj:
+            return None
+        (x, y), dims = (axis.ravel() for axis in places.points()), places.dims
+    if asked is None and x.size > _MOST_STATIONS:
+        return None
+    x, y = _transformed(x * places.unit, y * places.unit, places.crs, frame.crs, "stations")
+    if frame.geographic:
+        x = longitude_near(x, (frame.extent[0] + frame.extent[1]) / 2)
+    names = [name for name in (*STATION_NAMES, *dims) if name in source.coords]
+    labels = next((source[name] for name in names if source[name].size == x.size), None)
+    texts = range(x.size) if labels is None else map(value_text, _flat(labels))
+    return x / frame.unit, y / frame.unit, [plain(text) for text in texts]
+
+
+def _flat(labels: xr.DataArray) -> xr.Variable:
+    return xr.Variable("station", load_metadata(labels).values.ravel())
+
+
+def _transformed(x: np.ndarray, y: np.ndarray, source: Any, target: Any, what: str) -> Any:
+    """Convert between coordinate systems. Where one is unknown, both are taken to be the same."""
+    if source is not None and target is not None:
+        return pyproj.Transformer.from_crs(source, target, always_xy=True).transform(x, y)
+    if any(crs is not None and crs.is_geographic for crs in (source, target)):
+        raise ValueError(
+            f"Of the map and its {what}, one is in degrees and the other has no coordinate "
+            "system. Give it one with .rio.write_crs(...)."
+        )
+    return x, y
+
+
+def _window(
+    raster: xr.DataArray, crs: Any, frame: Map, what: str
+) -> tuple[xr.DataArray, np.ndarray]:
+    """Load no more of a raster than the map can show, and find each pixel's row and column."""
+    x, y = np.meshgrid(*(frame.unit * axis for axis in frame.pixels(_PIXELS)))
+    x, y = _transformed(x, y, frame.crs, crs, what)
+    own_y, own_x = axis_values(raster["y"], crs), axis_values(raster["x"], crs)
+    if crs is not None and crs.is_geographic:
+        x = longitude_near(x, own_x.mean())
+    ends = [(y, own_y), (x, own_x)]
+    at = np.array([(v - own[0]) / (own[-1] - own[0]) * (own.size - 1) for v, own in ends])
+    last = np.array([own_y.size, own_x.size])[:, None, None] - 1
+    inside = ((at >= -0.5) & (at <= last + 0.5)).all(axis=0)
+    if not inside.any():
+        raise ValueError(f"The {what} lies outside the map. Check its coordinate system.")
+    cuts = {}
+    for dim, index in zip(("y", "x"), at, strict=True):
+        start, stop = max(int(index[inside].min()) - 2, 0), int(index[inside].max()) + 4
+        step = max(1, (stop - start) // _PIXELS)
+        cuts[dim] = slice(start, stop, step)
+        index[:] = np.where(inside, (index - start) / step, np.nan)
+    return raster.isel(cuts).compute(), at
+
+
+def _sampled(values: np.ndarray, at: np.ndarray) -> np.ndarray:
+    sampled = map_coordinates(values.astype(float), np.nan_to_num(at), order=1, mode="nearest")
+    return np.where(np.isnan(at[0]), np.nan, sampled)
+
+
+def _relief(terrain: Any, frame: Map) -> tuple[np.ndarray, np.ndarray]:
+    """Return the elevation at the map's pixels, and its light from the north-west, from -1 to 1."""
+    if isinstance(terrain, xr.Dataset):
+        terrain = find_elevation(terrain, None, "Pass that variable alone.")
+    if not isinstance(terrain, xr.DataArray) or kind_of(terrain) is not None:
+        raise TypeError("terrain= must be a raster of elevation, as from windstat.read_terrain().")
+    raster, crs = as_raster(terrain)
+    part, at = _window(raster, crs, frame, "terrain")
+    y, x = axis_values(part["y"], crs), axis_values(part["x"], crs)
+    narrowing = np.cos(np.radians(y.mean())) if crs is not None and crs.is_geographic else 1
+    rise_north, rise_east = np.gradient(part.values, y, x * narrowing)
+    light = _sampled(rise_east - rise_north, at)
+    elevation = _sampled(part.values, at)
+    if np.isnan(elevation).all():
+        raise ValueError("The terrain has only holes within the map.")
+    return elevation, np.tanh(light / (quantile(abs(light), 0.97, 1) or 1))
+
+
+def _background(image: Any, extent: Sequence[float] | None, frame: Map) -> tuple[np.ndarray, Any]:
+    """Return an image with its first row at the top, and where its edges are on the map."""
+    if isinstance(image, str | os.PathLike):
+        image = _read_image(Path(image).expanduser(), placed=extent is not None)
+    if isinstance(image, xr.DataArray) and extent is None:
+        return _warped(image, frame), frame.extent
+    pixels = np.asarray(image)
+    if not (pixels.ndim == 2 or (pixels.ndim == 3 and pixels.shape[-1] in (3, 4))):
+        raise ValueError(
+            "background= must be an image file, an array of (rows, columns) with or without 3 or 4 "
+            f"colours, or a georeferenced DataArray; got shape {pixels.shape}."
+        )
+    return pixels, frame.extent if extent is None else tuple(extent)
+
+
+def _read_image(path: Path, *, placed: bool) -> Any:
+    if not path.is_file():
+        raise FileNotFoundError(f"There is no background image {str(path)!r}.")
+    if path.suffix.lower() in (".tif", ".tiff") and not placed:
+        import rioxarray
+        from rasterio.errors import NotGeoreferencedWarning
+
+        with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+            raster: Any = rioxarray.open_rasterio(path, chunks={})
+        if raster.rio.crs is not None:
+            return raster
+    with Image.open(path) as picture:
+        return np.asarray(picture.convert("RGBA"))
+
+
+def _warped(image: xr.DataArray, frame: Map) -> np.ndarray:
+    """Resample a georeferenced image of one, three or four bands onto the map."""
+    own = Map(image)
+    bands = [dim for dim in image.dims if dim not in own.dims]
+    count = image.sizes[bands[0]] if bands else 1
+    if not own.gridded or len(bands) > 1 or count not in (1, 3, 4):
+        raise ValueError("A background raster needs x, y and one, three or four bands of colour.")
+    image = image.reset_coords(drop=True).rename(dict(zip(own.dims, "yx", strict=True)))
+    part, at = _window(image, own.crs, frame, "background")
+    layers = part.transpose(..., "y", "x").values.reshape(count, part.sizes["y"], -1)
+    pixels = np.dstack([_sampled(layer, at) for layer in layers])[::-1]
+    if count == 1:
+        return pixels[..., 0]
+    full = 255 if image.dtype == np.uint8 else max(np.nanmax(pixels), 1)
+    opacity = pixels[..., 3] if count == 4 else full * np.isfinite(pixels[..., 0])
+    return np.nan_to_num(np.dstack([pixels[..., :3], opacity]) / full).clip(0, 1)

@@ -1,0 +1,114 @@
+"""Maps of the speed-up over terrain, one for each direction."""
+
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.offsetbox import AnchoredOffsetbox, DrawingArea
+from matplotlib.patches import FancyArrow, Patch
+
+from windstat._core.labelled.results import require_kind
+from windstat._plot.colours import check_range, diverging, extension, quantile
+from windstat._plot.maps import Map
+from windstat._plot.panels import Panels
+from windstat._plot.scenery import COLOURS, RELIEF, Scenery
+
+_MOST_CELLS = 1500
+_HATCH = "/////"
+
+
+def speedup(
+    maps: xr.DataArray,
+    *,
+    steep: bool | None = None,
+    cmap: Any = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
+    **options: Any,
+) -> Any:
+    """Map a result of `windstat.speedup`: red where the wind is faster, blue where it is slower.
+
+    An arrow in the corner shows where the wind blows to.
+
+    Parameters
+    ----------
+    steep : bool, optional
+        Hatch the slopes that are too steep for the linear model; by default for that model.
+    cmap, vmin, vmax : optional
+        The colours, and the factors at their ends.
+    **options
+        Those of every plot (see ``.windstat.plot``); `terrain`, `background`, `extent`, `stations`
+        and `station_labels` as for `arrows`; and anything else for `matplotlib.axes.Axes.imshow`.
+
+    Returns
+    -------
+    AxesImage or Facets
+    """
+    if isinstance(maps, xr.Dataset) and "speedup" in maps:
+        maps = maps["speedup"]
+    require_kind(maps, "speedup", caller="speedup")
+    if not (whole := Map(maps)).gridded:
+        raise ValueError("A map needs both x and y. Draw a line across it with xarray's .plot().")
+    maps = maps.thin({dim: -(-maps.sizes[dim] // _MOST_CELLS) for dim in whole.dims})
+    frame = Map(maps)
+    panels = Panels(maps, frame.dims, options)
+    scenery = Scenery(maps, frame, options)
+    maps = maps.compute()
+    low = min(quantile(maps.values, 0.001, 1), 1) if vmin is None else vmin
+    high = max(quantile(maps.values, 0.9999, 1), low + 0.05, 1) if vmax is None else vmax
+    check_range(low, high)
+    cmap = diverging(1, low, high) if cmap is None else mpl.colormaps.get_cmap(cmap)
+    colours = {"cmap": cmap, "norm": Normalize(low, high)}
+    steep = maps.attrs.get("model") == "linear" if steep is None else steep
+    steep = bool(steep and "steep" in maps.coords and maps["steep"].any())
+
+    artists = []
+    for panel in panels.open(frame.size):
+        cell = panel.pick(maps)
+        style = {"zorder": COLOURS, "alpha": 0.6 if scenery.has_background else None, **options}
+        artists.append(frame.paint(panel.ax, frame.values(cell), **colours, **style))
+        if steep:
+            _hatch(panel.ax, frame, frame.values(cell["steep"]))
+        if "direction" in cell.coords:
+            turn = np.mean(frame.north) if maps.attrs.get("north") == "true" else 0
+            _add_vane(panel.ax, np.radians(float(cell["direction"])) + turn, small=panels.faceted)
+        scenery.draw(panel.ax, small=panels.faceted)
+    panels.label_axes(*frame.labels)
+    height = f" at {maps.attrs['height']:g} m" if "height" in maps.attrs else ""
+    extend = extension(maps.values, low, high)
+    panels.colorbar(ScalarMappable(**colours), f"Speed-up factor{height}", extend=extend)
+    if steep:
+        name = str(maps["steep"].attrs.get("long_name", "steep"))
+        handle = Patch(facecolor="none", edgecolor="0.3", linewidth=0.4, hatch=_HATCH, label=name)
+        panels.legend([handle], loc="lower right", frameon=True, fontsize="small", below=True)
+    return panels.finish(artists)
+
+
+def _hatch(ax: Any, frame: Map, steep: np.ndarray) -> None:
+    area = ax.contourf(
+        frame.x,
+        frame.y,
+        steep.astype(float),
+        [0.5, 1.5],
+        colors="none",
+        hatches=[_HATCH],
+        zorder=RELIEF,
+    )
+    area.set(edgecolor=(0, 0, 0, 0.45), linewidth=0.3)
+
+
+def _add_vane(ax: Any, bearing: float, *, small: bool) -> None:
+    """Draw an arrow that flies with a wind from `bearing`, in radians on the map."""
+    size = 16 if small else 26
+    upwind = 0.45 * size * np.array([np.sin(bearing), np.cos(bearing)])
+    shape = {"width": size / 16, "head_width": size / 4, "head_length": size / 3}
+    vane = DrawingArea(size, size, size / 2, size / 2)
+    vane.add_artist(
+        FancyArrow(*upwind, *(-2 * upwind), length_includes_head=True, color="0.1", lw=0, **shape)
+    )
+    box = AnchoredOffsetbox("upper left", child=vane, pad=0.15, borderpad=0.4)
+    box.patch.set(edgecolor="0.6", linewidth=0.5)
+    ax.add_artist(box)
