@@ -1,4 +1,9 @@
-"""The labels of what `read` returns, besides the wind."""
+"""The labels of what the readers return, besides the wind."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pyproj
 
 COUNTS = {
     "row_count": "number of times that the files give",
@@ -18,3 +23,13 @@ PLACE_ATTRS = {
     "sensor_height": {"long_name": "height of the anemometer above the ground", "units": "m"},
     "name": {"long_name": "station name"},
 }
+
+
+def checked_crs(crs: Any) -> "pyproj.CRS":
+    """Return the coordinate system that the caller named."""
+    import pyproj  # slow to import, and seldom needed
+
+    try:
+        return pyproj.CRS.from_user_input(crs)
+    except pyproj.exceptions.CRSError:
+        raise ValueError(f"Unknown crs={crs!r}. Pass one such as 'EPSG:32632'.") from None

@@ -33,6 +33,8 @@ def decode_lines(data: bytes, encoding: str | None, note: Callable[[str], None])
         ) from None
     for unwanted in ("\0", "\ufeff", "\x1a"):
         text = text.replace(unwanted, "")
+    if "\x1b" in text:  # a terminal's colour codes
+        text = re.sub(r"\x1b\[[\d;]*m", "", text)
     if not text or text.isspace():
         raise ValueError("The file is empty.")
     return re.sub(r"\r+\n|\r", "\n", text).split("\n") if "\r" in text else text.split("\n")
@@ -73,7 +75,7 @@ def _code_page(sample: bytes, note: Callable[[str], None]) -> str:
             return encoding
     from charset_normalizer import from_bytes
 
-    guess = from_bytes(sample, cp_isolation=[*_WORD_FOR_WIND, "big5", "cp1250", "cp1253"]).best()
+    guess = from_bytes(sample, cp_isolation=[*_WORD_FOR_WIND, "big5"]).best()
     encoding = guess.encoding if guess else "cp1252"
     note(f"The text is not UTF-8 and was read as {encoding}. If names look wrong, pass encoding=.")
     return encoding

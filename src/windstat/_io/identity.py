@@ -2,12 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from os.path import commonprefix
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 _MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _DATES = re.compile(rf"(?i)(?<!\d)(19|20)\d\d([-_. ]?(\d\d|({_MONTH})[a-z]*))*(?!\d)")
@@ -22,6 +24,15 @@ class Extent:
     folder: str
     seconds: np.ndarray | None
     position: tuple[float, ...]
+
+    @classmethod
+    def of(cls, stem: str, folder: str, times: ArrayLike, place: Mapping[str, Any]) -> Self:
+        """Describe a file by its times, which count only if they are dates, and its place."""
+        times, seconds = np.unique(times), None
+        if times.dtype.kind == "M":
+            seconds = times.astype("M8[s]").astype(float)
+        axes = [axis for axis in ("lon", "lat", "x", "y") if axis in place]
+        return cls(stem, folder, seconds, tuple(float(place[axis]) for axis in axes))
 
 
 def name_stations(

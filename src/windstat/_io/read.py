@@ -12,11 +12,12 @@ import xarray as xr
 
 from windstat._core.arrays.arguments import one_of
 from windstat._core.arrays.units import angle_factor, speed_factor
+from windstat._io.attributes import checked_crs
 from windstat._io.options import Options
 from windstat._io.paths import Paths, expand, kind_of_file
 from windstat._io.stations import StationTable, listed_stations, with_places
 from windstat._io.table.places import Place, look_up
-from windstat._io.table.reader import read_tables
+from windstat._io.table.reader import TableReader
 from windstat._io.table.zones import parse_zone
 
 Names = str | int | Sequence[str | int] | None
@@ -119,7 +120,7 @@ def read(
         found = [path for path in found if path.resolve() != Path(stations).expanduser().resolve()]
     ds, notes = _read_files(found, options, listed_stations(stations, encoding))
     if crs is not None:
-        ds.attrs["crs"] = _crs_text(crs)
+        ds.attrs["crs"] = checked_crs(crs).to_string()
     if messages := _messages(notes):
         ds.attrs["warnings"] = "\n".join(messages)
     for message in messages:
@@ -140,14 +141,16 @@ def _read_files(
         from windstat._io.tab import read_tab
 
         return read_tab(paths[0]), []
+    places: dict[str, Place] = {}
+    notes: list[tuple[str, str]] = []
     if "store" in kinds:
         from windstat._io.stores import read_stores  # dask is slow to import
 
         find = look_up(listed)
-        ds, places, notes = read_stores(paths, options, lambda name: bool(find(name))), {}, []
+        ds = read_stores(paths, options, lambda name: bool(find(name)))
     else:
-        tables = read_tables(paths, options, listed)
-        ds, places, notes = tables.wind, tables.places, tables.notes
+        reader = TableReader(options, listed)
+        (ds, places), notes = reader.read(paths), reader.notes
     if listed and "station" not in ds.dims:
         raise ValueError("stations= does not apply to a grid.")
     if listed or places:
@@ -191,15 +194,6 @@ def _check(options: Options) -> None:
         codecs.lookup(options.encoding or "utf-8")
     except LookupError:
         raise ValueError(f"Unknown encoding={options.encoding!r}.") from None
-
-
-def _crs_text(crs: Any) -> str:
-    import pyproj
-
-    try:
-        return pyproj.CRS.from_user_input(crs).to_string()
-    except pyproj.exceptions.CRSError:
-        raise ValueError(f"Unknown crs={crs!r}. Pass one such as 'EPSG:32632'.") from None
 
 
 def _messages(notes: list[tuple[str, str]]) -> list[str]:

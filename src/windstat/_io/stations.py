@@ -1,5 +1,6 @@
 """The caller's table of stations, and the coordinates that come from it."""
 
+import math
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -27,10 +28,7 @@ def listed_stations(stations: StationTable | None, encoding: str | None) -> dict
             lines = documents(Path(stations).expanduser())[0].lines(encoding)
         else:
             lines = _as_frame(stations).to_csv(index=False, sep="\t").splitlines()
-        try:
-            return station_table(find_layout(lines), lambda note: None)
-        except LookupError as error:
-            raise ValueError(str(error)) from None
+        return station_table(find_layout(lines))
 
 
 def _as_frame(stations: pd.DataFrame | xr.Dataset | Mapping[Any, Any]) -> pd.DataFrame:
@@ -41,7 +39,7 @@ def _as_frame(stations: pd.DataFrame | xr.Dataset | Mapping[Any, Any]) -> pd.Dat
     elif not isinstance(stations, Mapping):
         raise TypeError("stations= must be a path, a DataFrame, a Dataset or a dict.")
     elif all(isinstance(place, Mapping) for place in stations.values()):
-        frame = pd.DataFrame.from_dict(dict(stations), orient="index")
+        frame = pd.DataFrame.from_dict(dict(stations), orient="index").rename_axis("station")
     elif {"lat", "y"} & {role_of(str(key)) for key in stations}:
         frame = pd.DataFrame(stations)
     else:
@@ -59,29 +57,38 @@ def with_places(
     note: Callable[[str], None],
 ) -> xr.Dataset:
     """Add coordinates along ``station``. What the caller has `listed` wins over what was `found`."""
-    find = look_up(listed)
     names = [str(name) for name in ds["station"].values]
-    own = [found.get(name, {}) for name in names]
-    given = [
-        find(name) or find(place.get("name", name)) for name, place in zip(names, own, strict=True)
+    stored = {key: ds[key].values for key in PLACE_ATTRS if key in ds.coords and ds[key].ndim == 1}
+    places = [
+        {key: values[index] for key, values in stored.items()} | found.get(name, {})
+        for index, name in enumerate(names)
     ]
-    if listed and len(names) == 1 and len({str(place) for place in listed.values()}) == 1:
-        given = [next(iter(listed.values()))]
-    absent = [name for name, place in zip(names, given, strict=True) if listed and place is None]
+    if listed:
+        places = _overridden(names, places, listed, note)
+    coords = {}
+    for key, attrs in PLACE_ATTRS.items():
+        defaults = names if key == "name" else [math.nan] * len(names)
+        values = [place.get(key, other) for place, other in zip(places, defaults, strict=True)]
+        if values != defaults:
+            coords[key] = xr.Variable("station", np.array(values), attrs)
+    return ds.drop_vars(stored).assign_coords(coords)
+
+
+def _overridden(
+    names: list[str], places: list[Place], listed: Mapping[str, Place], note: Callable[[str], None]
+) -> list[Place]:
+    find = look_up(listed)
+    result, absent = [], []
+    for name, own in zip(names, places, strict=True):
+        if given := find(name) or find(str(own.get("name", name))):
+            own = {key: own[key] for key in own.keys() - {"lon", "lat", "x", "y"}} | given
+        else:
+            absent.append(name)
+        result.append(own)
     if len(absent) == len(names):
         raise ValueError(
             f"stations= lists {list(listed)[:8]}, and none of the stations read: {names[:8]}."
         )
     if absent:
         note(f"stations= does not list {', '.join(absent[:8])}{', …' * (len(absent) > 8)}.")
-    places = [first | (second or {}) for first, second in zip(own, given, strict=True)]
-    coords = {}
-    for key, attrs in PLACE_ATTRS.items():
-        if any(key in place for place in places):
-            defaults = ds[key].values if key in ds.coords and ds[key].dims == ("station",) else None
-            if defaults is None:
-                defaults = names if key == "name" else np.full(len(names), np.nan)
-            values = [place.get(key, other) for place, other in zip(places, defaults, strict=True)]
-            if values != names:
-                coords[key] = xr.Variable("station", np.array(values), attrs)
-    return ds.assign_coords(coords)
+    return result

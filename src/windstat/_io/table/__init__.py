@@ -1,6 +1,7 @@
 """The table reader, in stages.
 
-`documents` unpacks and decodes a file. `layout` finds its table, `columns` says what each column
-holds, and `choice` picks the wind. `values`, `times` and `places` parse the cells, and `record`
-gathers them. `identity` and `assemble` join the records of all files into one Dataset.
+`documents` unpacks a file. `layout` finds its table, `columns` says what each column holds, and
+`choice` picks the wind. `body` loads the cells; `speeds`, `directions`, `times` and `places` parse
+them, and `record` gathers the outcome. `reader` runs this over all files, and `assemble` joins
+their records into one Dataset.
 """

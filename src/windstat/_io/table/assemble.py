@@ -24,6 +24,8 @@ def assemble(records: Sequence[Record], names: Sequence[str], duplicates: str) -
         ignore_index=True,
     )
     samples["station"] = pd.Index(stations, dtype=object).get_indexer(samples["station"])
+    if not records[0].time_columns:
+        samples["time"] = samples.groupby("station").cumcount()
     rows_given = np.bincount(samples["station"], minlength=len(stations))
     samples = _without_duplicates(samples, stations, names, duplicates)
     steps, times = pd.factorize(samples["time"].to_numpy(), sort=True)
@@ -39,7 +41,7 @@ def assemble(records: Sequence[Record], names: Sequence[str], duplicates: str) -
             grid[steps, samples["station"]] = samples[column].replace(np.inf, np.nan)
             variables[name] = xr.Variable(("time", "station"), grid, WIND_ATTRS[name])
     coords = {"station": xr.Variable("station", np.array(stations, str), {"long_name": "station"})}
-    if records[0].has_time:
+    if records[0].time_columns:
         coords["time"] = _time_axis(times)
     return xr.Dataset(variables | _counts(samples, rows_given), coords)
 
@@ -50,13 +52,13 @@ def _natural(name: str) -> list[tuple[int, str]]:
 
 def _check_times_alike(records: Sequence[Record], names: Sequence[str]) -> None:
     kinds = {
-        record.samples["time"].dtype.kind == "M": name
+        {"M": "dates", "f": "seconds"}.get(record.samples["time"].dtype.kind, "no times"): name
         for record, name in zip(records, names, strict=True)
     }
     if len(kinds) > 1:
         raise ValueError(
-            f"{kinds[True]} has dates and {kinds[False]} has none. Read them separately, or name "
-            "the column with time=."
+            " and ".join(f"{name} has {kind}" for kind, name in kinds.items())
+            + ". Read them separately, or name the column with time=."
         )
 
 

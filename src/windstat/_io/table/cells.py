@@ -10,17 +10,25 @@ import numpy as np
 import pandas as pd
 
 UNREADABLE = -math.inf
+NINES = (99.0, 99.9, 99.99, 990.0, 999.0, 999.9, 9999.0)
 
 _MISSING = re.compile(
     r"|[-–—/*.?_x]+|m|mm|n[./]?[ad]\.?|<na>|nan|nat|null|none|nil|missing|no ?data|s/d|mq|\\n"
     r"|#(n/?[av]|[a-z/0]+[!?])"
 )
 _GROUPED = re.compile(r"[-+]?\d{1,3}(?:([,.' ])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
-_DATE = re.compile(
-    r"(?<![\d.])(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d\d(\d\d)?(?!\d)|\d{4}[年년]"
-    r"|\d\d?[-/. ]*[^\W\d]{3,9}[-/., ]*\d\d|\d{8}[T _]\d\d)"
-    r"|[^\W\d]{3,9}\.? \d\d?,? .*\d{4}|^\d{4}[-/]\d\d$"
+_MONTH = r"[^\W\d_]{3,9}\.?"
+_DATES = (
+    r"\d{4}([-/.])\d\d?\1\d\d?",
+    r"\d\d?([-/.])\d\d?\2\d\d",
+    r"\d{4}([-/]\d\d$|[年년])",
+    r"\d{8}[T _:]\d\d",
+    r"\d\d \d\d \d{4} \d\d:",
+    rf"(\d\d?|\d{{4}})[-/. ]*{_MONTH}[-/, ]*\d\d",
+    rf"{_MONTH} \d\d?,? .*\d{{4}}",
 )
+_DATE = re.compile(rf"(?:{_MONTH},? )?(?:{'|'.join(_DATES)})")
+_CALM = re.compile(r"calm[aeo]?|clm|c|still|windstill?e?|штиль|静穏|静风")
 _CLOCK = re.compile(r"\d\d?:\d\d")
 
 
@@ -49,11 +57,16 @@ def is_missing(text: str) -> bool:
     return _MISSING.fullmatch(tidy(text).lower()) is not None
 
 
+def is_calm(text: str) -> bool:
+    """Tell whether a cell holds a word for calm."""
+    return _CALM.fullmatch(tidy(text).lower()) is not None
+
+
 def number(text: str) -> float:
     """Read a number with a decimal point or comma; NaN if missing, else `UNREADABLE`."""
     text = tidy(text).removeprefix("'")
     try:
-        return UNREADABLE if "_" in text else float(text.replace(",", "."))
+        return float(text.replace(",", ".").replace("_", " "))
     except ValueError:
         if grouped := _GROUPED.fullmatch(text):
             return float(text.replace(grouped[1], "").replace(",", "."))
@@ -67,11 +80,7 @@ def is_number(text: str) -> bool:
 
 def is_date(text: str) -> bool:
     """Tell whether a cell begins with a written date, perhaps after a weekday."""
-    found = _DATE.search(tidy(text))
-    return (
-        found is not None
-        and re.fullmatch(r"([^\W\d]+\W+)?", tidy(text)[: found.start()]) is not None
-    )
+    return _DATE.match(tidy(text)) is not None
 
 
 def is_clock(text: str) -> bool:
@@ -90,6 +99,15 @@ def each(
     """Parse every cell, calling `parse` once for each distinct text."""
     codes, texts = pd.factorize(np.asarray(cells, object))
     return np.array([parse(text) for text in texts], dtype)[codes]
+
+
+def numbers(cells: pd.Series) -> np.ndarray:
+    """Read a column of numbers, with NaN for anything else."""
+    try:
+        values = cells.to_numpy(object).astype(float)
+    except ValueError:
+        values = each(cells, number)
+    return np.where(np.isfinite(values), values, np.nan)
 
 
 def first_cell(cells: pd.Series, where: np.ndarray) -> str:

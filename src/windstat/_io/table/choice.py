@@ -6,12 +6,14 @@ from dataclasses import dataclass
 
 from windstat._io.options import Options
 from windstat._io.table import cells
-from windstat._io.table.columns import Column, listing, named
+from windstat._io.table.body import Note
+from windstat._io.table.columns import WIND, Column, MissingColumnError, listing, named
 from windstat._io.table.layout import Layout
 from windstat._io.table.units import angle_unit, speed_unit
 
 _VANE_REACH = 5.0  # metres between an anemometer and the vane that is mounted with it
-_SENSOR = re.compile(r"(ch|channel|set|sensor|[acv])?\d*|north|south|east|west|top|bottom")
+_SENSOR = re.compile(r"(ch|channel|set|sensor|[av])?\d+")
+_BOOMS = {"north", "south", "east", "west", "n", "s", "e", "w", "top", "bottom"}
 
 
 @dataclass(frozen=True)
@@ -29,25 +31,31 @@ class Channel:
         return [self.first] if self.second is None else [self.first, self.second]
 
 
-def choose_channels(layout: Layout, options: Options, stations: Collection[str]) -> list[Channel]:
-    """Return the wind's columns. `stations` are names that are known to be stations.
-
-    Raises LookupError if the table has no wind, and ValueError if it has too much to choose from.
-    """
-    given = {
-        role: [named(layout.columns, name, role) for name in getattr(options, role)]
-        for role in ("speed", "direction", "u", "v")
-    }
-    speeds = given["speed"] or _candidates(layout, "speed")
-    vanes = given["direction"] or _candidates(layout, "direction")
-    east, north = given["u"] or layout.having("u"), given["v"] or layout.having("v")
-    is_polar = given["speed"] or given["direction"] or (speeds and vanes)
-    if given["u"] or (east and north and not is_polar):
-        return _paired(layout, east, north, given["u"], given["v"], stations, is_vector=True)
-    speeds = speeds or _unnamed_speeds(layout, stations)
-    if layout.provider.packed and not given["direction"]:
-        return [Channel(speeds[0], speeds[0])]
-    return _paired(layout, speeds, vanes, given["speed"], given["direction"], stations)
+def choose_channels(
+    layout: Layout, options: Options, stations: Collection[str], note: Note
+) -> list[Channel]:
+    """Return the wind's columns. `stations` are names that are known to be stations."""
+    speed, direction, u, v = (
+        [named(layout.columns, name, role) for name in getattr(options, role)] for role in WIND
+    )
+    firsts = speed or _candidates(layout, "speed")
+    seconds = direction or _candidates(layout, "direction")
+    east, north = u or layout.having("u"), v or layout.having("v")
+    is_vector = bool(u or (east and north and not (speed or direction or (firsts and seconds))))
+    if is_vector:
+        firsts, seconds = east, north
+    elif not firsts:
+        firsts = _unnamed_speeds(layout, stations)
+    if not (speed or u):
+        _check_choice(layout, firsts, seconds, stations, note, "u" if is_vector else "speed")
+    if layout.provider.packed:
+        seconds = direction or firsts
+    partners = _partners(firsts, seconds, are_given=bool(direction or v))
+    names: Sequence[str | None] = _station_names(firsts, stations) if len(firsts) > 1 else [None]
+    return [
+        Channel(first, second, is_vector, name)
+        for first, second, name in zip(firsts, partners, names, strict=True)
+    ]
 
 
 def _candidates(layout: Layout, role: str) -> list[Column]:
@@ -97,78 +105,70 @@ def _unnamed_speeds(layout: Layout, stations: Collection[str]) -> list[Column]:
         return with_unit
     derived = [c for c in columns if c.heading.quantity == "speed" and c.heading.is_derived]
     if derived:
-        raise LookupError(
+        raise MissingColumnError(
             f"Found no mean wind speed, only gusts, extremes or the like: {listing(derived)}. "
             f"To read one of them, pass speed={derived[0].name!r}."
         )
     unnamed = "The table has no header. " if layout.header == layout.start else ""
-    raise LookupError(
+    raise MissingColumnError(
         f"{unnamed}Found no wind speed among the columns {listing(columns)}. Name it with speed=, "
         "or list a column for each station, or name the components with u= and v=."
     )
 
 
-def _paired(
+def _check_choice(
     layout: Layout,
     firsts: list[Column],
     seconds: list[Column],
-    given_firsts: list[Column],
-    given_seconds: list[Column],
     stations: Collection[str],
-    is_vector: bool = False,
-) -> list[Channel]:
-    if (
-        len(firsts) > 1
-        and not given_firsts
-        and not _are_stations(layout, firsts, seconds, stations)
-    ):
-        argument = "u" if is_vector else "speed"
+    note: Note,
+    argument: str,
+) -> None:
+    """Refuse to choose among anemometers, and own up to a choice that rests on the unit alone."""
+    if all(column.heading.label in stations or column.name in stations for column in firsts):
+        return
+    if len(firsts) > 1 and not _are_stations(layout, firsts, seconds):
         raise ValueError(
             f"Several columns could be the wind speed: {listing(firsts)}. Choose one anemometer, "
-            f"as in {argument}={firsts[0].name!r}{' with v=' * is_vector}, or pass a list to read "
-            "each as a station."
+            f"as in {argument}={firsts[0].name!r}{' with v=' * (argument == 'u')}, or pass a list "
+            "to read each as a station."
         )
-    if len(given_seconds) not in (0, 1, len(firsts)):
+    unsaid = [c for c in firsts if not c.heading.meanings & {"wind", "speed"}]
+    if argument == "speed" and any(
+        len(re.sub(r"[\W\d_]", "", c.heading.label)) > 1 for c in unsaid
+    ):
+        note(
+            f"Took {listing(unsaid)} for the wind speed by the unit alone. Pass speed= to be sure."
+        )
+
+
+def _partners(
+    firsts: list[Column], seconds: list[Column], *, are_given: bool
+) -> list[Column | None]:
+    if not are_given:
+        return [_partner(first, seconds, firsts) for first in firsts]
+    if len(seconds) not in (1, len(firsts)):
         raise ValueError("Pass one direction, or as many as there are speeds.")
-    if len(given_seconds) == len(firsts):
-        partners: list[Column | None] = list(given_seconds)
-    else:
-        partners = [_partner(first, seconds, firsts) for first in firsts]
-    if len(firsts) == 1:
-        return [Channel(firsts[0], partners[0], is_vector)]
-    names = _station_names(firsts, stations)
-    return [
-        Channel(*pair, is_vector, name) for *pair, name in zip(firsts, partners, names, strict=True)
-    ]  # type: ignore
+    return [*seconds] * (len(firsts) // len(seconds))
 
 
 def _label(column: Column) -> str:
     return cells.squash(column.heading.label)
 
 
-def _are_stations(
-    layout: Layout, firsts: list[Column], seconds: list[Column], stations: Collection[str]
-) -> bool:
+def _are_stations(layout: Layout, firsts: list[Column], seconds: list[Column]) -> bool:
     """Tell the stations of a wide table from the anemometers of one mast."""
-    if all(column.heading.label in stations or column.name in stations for column in firsts):
-        return True
     labels = {_label(column) for column in firsts}
-    on_mast = any("sensor" in c.heading.meanings for c in firsts) or all(
-        _SENSOR.fullmatch(label) and (label != "a" or not seconds) for label in labels - {"c"}
+    on_mast = (
+        any("sensor" in column.heading.meanings for column in firsts)
+        or len({column.heading.height for column in firsts}) > 1
+        or all(map(_SENSOR.fullmatch, labels))
+        or (labels <= _BOOMS and len(seconds) < len(firsts))
     )
-    heights = {column.heading.height for column in firsts}
     # A station called "Low Head" reads as a minimum, and must not go missing unnoticed.
-    derived = {
-        _label(column)
-        for column in layout.columns
-        if column.heading.is_derived and "speed" in column.heading.meanings
-    }
-    return (
-        len(labels - {""}) == len(firsts)
-        and len(heights) == 1
-        and not on_mast
-        and {_label(column) for column in seconds} | derived <= labels
-    )
+    derived = [c for c in layout.columns if {"derived", "speed"} <= c.heading.meanings]
+    others_belong = {_label(column) for column in (*seconds, *derived)} <= labels
+    return len(labels - {""}) == len(firsts) and others_belong and not on_mast
 
 
 def _partner(first: Column, seconds: list[Column], firsts: list[Column]) -> Column | None:

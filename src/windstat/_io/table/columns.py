@@ -9,14 +9,14 @@ from windstat._core.labelled.names import EASTING, ELEVATION, LATITUDE, LONGITUD
 from windstat._io.table import zones
 from windstat._io.table.cells import squash, tidy
 from windstat._io.table.headings import Heading, read_heading
-from windstat._io.table.sources import Provider
+from windstat._io.table.providers import Provider
 
 WIND = ("speed", "direction", "u", "v")
 CALENDAR = ("year", "month", "day", "day_of_year", "hour", "minute", "second")
 POSITION = ("lon", "lat", "x", "y", "elevation")
 
 _STATION = (
-    "(observation|weather|met)?(stations?|stn|sta|site|location|estacao|estacion|stazione|mast|buoy"
+    "(observation|weather|met)?(station|stn|sta|site|location|estacao|estacion|stazione|mast|buoy"
     "|turbine|airport|станция|站点|地点)"
 )
 _ID = "(id|identifier|no|nr|num|number|nummer|code|abbr|wmo)"
@@ -38,10 +38,10 @@ _ROLES = {
     "second": "seconds?|sec|ss",
     "time": f"{_WHEN}{_TIME}{_WHEN}|(yyyy|aaaa|jjjj|yy)mm(dd|jj|tt)?(hh)?(mm|mn|mi)?(ss)?",
     "zone": "(data)?(timezone|tz|aikavyohyke)|utcoffset(seconds|minutes)?|offsetfromutc",
-    "station": f"{_STATION}{_ID}|(id|codigo|code){_STATION}|stn|stid|icao|wmo(id)?|codigo(wmo)?"
+    "station": f"{_STATION}(s?{_ID})?|(id|codigo|code){_STATION}|origin|stid|icao|wmo(id)?|codigo(wmo)?"
     "|climate(id|identifier)|usaf|indicativo",
-    "name": f"{_STATION}(name|namn|naam)?|origin|havaintoasema",
-    "tag": "id|name|code|city|place",  # the station, if nothing better names it
+    "name": f"({_STATION}s?|city)?(name|namn|naam)|havaintoasema",
+    "tag": "id|code|city|place",  # the station, if nothing better names it
     "lat": f"(station|site|geogr)?({LATITUDE.usual_names}|latitud|breite|breitengrad){_DEGREES}",
     "lon": f"(station|site|geogr)?({LONGITUDE.usual_names}|longitud|la?enge|lange|langengrad){_DEGREES}",
     "x": f"(utm)?({EASTING.usual_names})(coord|utm|m)?",
@@ -63,6 +63,10 @@ _AFTER = {
 }
 _BEFORE = {"year": ("month", "mm"), "month": ("day", "dd")}
 _BRACKETS = re.compile(r"[(\[][^)\]]*[)\]]*")
+
+
+class MissingColumnError(ValueError):
+    """A table lacks a column that it needs, so it may be some other kind of table."""
 
 
 @dataclass(frozen=True)
@@ -105,6 +109,8 @@ def describe(
         if any(read_heading(text).meanings == {"derived"} for text in below):
             heading = replace(heading, meanings=heading.meanings | {"derived"})
         role = role_of(name) or (None if heading.is_derived else heading.quantity)
+        if squash(name) == "mm" and [squash(n) for n in names[index + 1 : index + 2]] == ["dd"]:
+            role = "month"
         columns.append(Column(index, name, role, heading, below))
     columns = _with_provider_roles(columns, provider)
     return _in_sequence(_in_sequence(columns, _AFTER)[::-1], _BEFORE)[::-1]
@@ -143,7 +149,7 @@ def named(columns: Sequence[Column], name: str, argument: str) -> Column:
         found = [column for column in columns if key(column.name) == key(name)]
         if len(found) == 1:
             return found[0]
-    raise LookupError(f"{argument}={name!r} is not one of the columns: {listing(columns)}.")
+    raise MissingColumnError(f"{argument}={name!r} is not one of the columns: {listing(columns)}.")
 
 
 def listing(columns: Sequence[Column], most: int = 40) -> str:

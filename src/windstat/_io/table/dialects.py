@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 _QUOTED = r'"(?:[^"]|"")*"'
 _WORD = rf"{_QUOTED}|\S+(?:\s[(\[][^)\]]*[)\]])?"  # a unit in brackets stays with its name
-_STAMP = r"\d+[-/.]\w+[-/.]\d+ +\d\d?:[\d:.]+(?: ?[AaPp][Mm]\b)?(?: ?(?:UTC|Z|[-+]\d\d:\d\d))?"
+_STAMP = (
+    r"\d+[-/.]\w+[-/.]\d+ +\d\d?:[\d:.]+(?: ?[AaPp][Mm]\b)?(?: ?(?:UTC|Z|[-+]\d\d:\d\d))?(?!\S)"
+)
 _OPENS_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*$')
 _MOST_LINES_IN_CELL = 8
 

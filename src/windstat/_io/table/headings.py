@@ -30,14 +30,13 @@ _VOCABULARY = {
         count counts samples samp availability chill run shear veer power energy density stress
         vertical vert current wave waves swell water rotor generator shaft nacelle yaw sound
         ship vessel relative apparent friction magnetic offset slope unit units time date
-        height temp temperature id type attributes sector class bin force
+        height temp temperature percentile range tmx tmn id type attributes sector class bin force
         порыв порыва максимальная 最大 极大 瞬間 阵风 최대 순간""",
     "mean": """avg ave av average averaged mean media medio moyenne moy mittel mittlere middel medel
         gemiddelde keski horizontal horiz hor scalar hourly horaria wvt 平均 평균 средняя""",
     "lesser": "cardinal compass text vector vec resultant daily monthly",
-    "towards": "to toward towards",
     "unit": "mph kph kmh kmph mps kt kts knots deg degree degrees",
-    "filler": """at in of de do del du la from the true set ch channel value obs observed measured
+    "filler": """at in of to towards de do del du la from the true set ch channel value obs observed measured
         surface sfc prevailing predominant last over above ground agl magnitude""",
 }
 _MEANINGS = {
@@ -86,15 +85,19 @@ class Heading:
 @lru_cache(maxsize=4096)
 def read_heading(name: str) -> Heading:
     """Work out what a column holds from its name."""
-    text = tidy(name)[:300]
+    text = tidy(name)[:300].replace("[", "(")
     text, speed_units = SPEED_UNIT.subn(" ", text)
     text, angle_units = ANGLE_UNIT.subn(" ", text)
-    text = _PERIOD.sub(" ", text)
+    text = _PERIOD.sub(" ", text).replace("relative to", "to")
     height = _HEIGHT.search(text)
     text = _HEIGHT.sub(" ", text)
     meanings: set[str] = set()
     label = _LETTERS.sub(lambda word: _take_meanings(word[0], meanings, bool(height)), text)
+    if "(" in text and "unknown" not in read_heading(text.partition("(")[0]).meanings:
+        meanings.discard("unknown")  # a remark in brackets casts no doubt on the name
     label = re.sub(r"^[\W_]*((at|in|of)[ _]+)?|[\W_]+$", "", label)
+    if label.lower() in ("w", "uz", "vz") and "speed" not in meanings:
+        meanings.add("derived")  # the vertical component
     quantity = _component(text, meanings) or _quantity(meanings, speed_units > 0, angle_units > 0)
     if quantity is None and not meanings & {"derived", "speed", "direction"}:
         roles = (role for role in (SPEED, DIRECTION) if role.has_usual_name(name))

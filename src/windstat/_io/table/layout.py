@@ -4,23 +4,26 @@ Every line near the top is tried as the header, in every dialect. The best is th
 are understood and whose columns hold what the names promise.
 """
 
+import math
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import islice
+from typing import NamedTuple
 
 from windstat._io import limits
 from windstat._io.table import cells
 from windstat._io.table.columns import CALENDAR, POSITION, WIND, Column, describe
 from windstat._io.table.dialects import DIALECTS, Dialect, join_broken_cells
 from windstat._io.table.headings import read_heading
-from windstat._io.table.sources import UNKNOWN, Provider, provider_by_banner, provider_by_columns
+from windstat._io.table.providers import UNKNOWN, Provider, provider_by_banner, provider_by_columns
 
 _SAMPLE_ROWS = 25
 _MOST_ROWS_BELOW_NAMES = 4
 _BLANK = re.compile(r'[\s,;|"]*$|\s*```|[\s|+:]*[-=_]{3}[-=_\s|+:]*$|#(\s|#|$)')
 _HAS_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{4}")
+_MARKUP = re.compile(r'\s*(<[!?a-zA-Z]+[ >]|[\[{]\s*[{"]|[\[{]\s*$)')
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class Layout:
         """The lines above the header."""
         return self.lines[: self.header]
 
-    def having(self, *roles: str) -> list[Column]:
+    def having(self, *roles: str | None) -> list[Column]:
         """Return the columns with one of these roles."""
         return [column for column in self.columns if column.role in roles]
 
@@ -48,6 +51,16 @@ class Layout:
         """Return a column's cells in the first rows, but for missing ones."""
         found = (row[column.index] for row in self.sample if column.index < len(row))
         return [cell for cell in found if not cells.is_missing(cell)]
+
+
+class _Score(NamedTuple):
+    """The merits of a layout, the weightiest first."""
+
+    has_wind: bool
+    rows_fit: bool
+    has_time: bool
+    understood: float
+    rows_exact: float
 
 
 def is_blank(line: str) -> bool:
@@ -58,46 +71,55 @@ def is_blank(line: str) -> bool:
 def find_layout(lines: list[str], wanted: Sequence[str] = ()) -> Layout:
     """Find the table. `wanted` are the names of columns that the caller expects."""
     if max(map(len, lines)) > limits.MAX_LINE_LENGTH:
-        raise ValueError(
-            f"A line has more than {limits.MAX_LINE_LENGTH:,} characters: not a table."
-        )
-    if re.match(r"\s*(<[!?a-zA-Z]+[ >]|[\[{]\s*[{\"]|[\[{]\s*$)", lines[0]):
+        raise ValueError(f"A line has more than {limits.MAX_LINE_LENGTH:,} characters: no table.")
+    if _MARKUP.match(lines[0]):
         raise ValueError("This is HTML, XML or JSON, not a table. Export it as CSV.")
     join_broken_cells(lines)
-    if provider := provider_by_banner(lines[0]):
-        return _without_header(lines, provider)
+    provider = provider_by_banner(lines[0])
     keys = {cells.squash(name) for name in wanted if not name.isdigit()}
-    best: tuple[tuple[float, ...], Layout] | None = None
+    best = None if provider else _best_header(lines, keys)
+    return _completed(best) if best else _without_header(lines, provider or UNKNOWN)
+
+
+def _best_header(lines: list[str], wanted: set[str]) -> Layout | None:
+    best, best_score = None, _Score(False, False, False, -math.inf, 0)
     for number, line in enumerate(lines[: limits.MAX_PREAMBLE_LINES]):
-        if best and number > best[1].start and _is_settled(best[1]):
+        if best and number > best.start + _SAMPLE_ROWS and best_score.has_time:
             break
-        if re.search(r"[^\W\d]", line) and not _HAS_DATE.search(line):
-            for layout in _headed_at(lines, number):
-                score = _score(layout, keys)
-                if score and (best is None or score > best[0]):
-                    best = score, layout
-    return _completed(best[1]) if best else _without_header(lines, UNKNOWN)
+        if not re.search(r"[^\W\d]", line) or _HAS_DATE.search(line):
+            continue
+        scored = [(_score(layout, wanted), layout) for layout in _headed_at(lines, number)]
+        plausible = [(score, layout) for score, layout in scored if score is not None]
+        if not plausible:
+            continue
+        score, layout = max(plausible, key=lambda pair: pair[0])
+        # On equal merits, take the line nearest above the data, but none that follows some data.
+        is_nearer = best is not None and (number < best.start or score.understood <= 0)
+        if score[:-1] > best_score[:-1] or (is_nearer and score >= best_score):
+            best, best_score = layout, score
+    return best
 
 
 def _headed_at(lines: list[str], header: int) -> Iterator[Layout]:
     """Yield the layouts that have their names on this line, and data soon after."""
     following = list(islice(_filled(lines, header + 1), _MOST_ROWS_BELOW_NAMES + _SAMPLE_ROWS))
     for dialect in DIALECTS:
-        names = dialect.split(lines[header].lstrip("#%"))
+        names = _header_cells(dialect, lines[header]) if dialect.separator in lines[header] else []
+        if all(cells.is_value(name) or cells.is_missing(name) for name in names):
+            continue
         if len(names) > limits.MAX_COLUMNS:
             raise ValueError(f"The table has more than {limits.MAX_COLUMNS:,} columns.")
-        if dialect.separator not in lines[header] and dialect is not DIALECTS[0]:
-            continue
-        top = [
-            dialect.split(lines[n].lstrip("#%")) for n in following[: _MOST_ROWS_BELOW_NAMES + 1]
-        ]
+        top = (dialect.split(lines[n]) for n in following[: _MOST_ROWS_BELOW_NAMES + 1])
         skipped = next((n for n, row in enumerate(top) if _is_data(row)), None)
-        if skipped is None or all(cells.is_value(n) or cells.is_missing(n) for n in names):
-            continue
-        provider = provider_by_columns(names)
-        columns = describe(names, provider, top[:skipped])
-        sample = [dialect.split(lines[n]) for n in following[skipped : skipped + _SAMPLE_ROWS]]
-        yield Layout(lines, dialect, header, following[skipped], columns, provider, sample)
+        if skipped is not None:
+            provider = provider_by_columns(names)
+            sample = [dialect.split(lines[n]) for n in following[skipped : skipped + _SAMPLE_ROWS]]
+            columns = describe(names, provider)
+            yield Layout(lines, dialect, header, following[skipped], columns, provider, sample)
+
+
+def _header_cells(dialect: Dialect, line: str) -> list[str]:
+    return dialect.split(line.lstrip("#%"))
 
 
 def _filled(lines: list[str], start: int) -> Iterator[int]:
@@ -106,30 +128,33 @@ def _filled(lines: list[str], start: int) -> Iterator[int]:
 
 
 def _is_data(row: list[str]) -> bool:
-    if len(row) == 1 and (cells.is_missing(row[0]) or row[0].lower() == "calm"):
+    if len(row) == 1 and row[0] != "-" and (cells.is_missing(row[0]) or cells.is_calm(row[0])):
         return True
     return any(cells.is_value(cell) or cells.is_date(cell) for cell in row)
 
 
-def _score(layout: Layout, wanted: set[str]) -> tuple[float, ...] | None:
+def _score(layout: Layout, wanted: set[str]) -> _Score | None:
     """Rank a layout, or return None if its first line cannot be the header."""
     width = len(layout.columns)
-    exact = _share([len(row) == width for row in layout.sample])
-    fitting = _share([not any(row[width:]) for row in layout.sample])
-    fits = (fitting if layout.dialect.separator else exact) > 0.5
-    asked = [column for column in layout.columns if cells.squash(column.name) in wanted]
-    known = [
-        column
+    exact = _share(len(row) == width for row in layout.sample)
+    within = _share(not any(row[width:]) for row in layout.sample)
+    promising = [
+        replace(column, role="speed") if cells.squash(column.name) in wanted else column
         for column in layout.columns
-        if (column.role or column.heading.quantity or column in asked)
-        and _keeps_promise(layout, column)
+        if column.role or column.heading.quantity or cells.squash(column.name) in wanted
     ]
-    if not any(column.role not in ("station", "name", "tag") for column in known):
+    roles = [column.role for column in promising if _keeps_promise(layout, column)]
+    if not set(roles) - {"station", "name", "tag"}:
         holds_values = any(cells.is_value(column.name) for column in layout.columns)
         if holds_values or exact <= 0.5 or not any(map(cells.is_value, layout.sample[0])):
             return None
-    has_wind = any(column.role in WIND or column in asked for column in known)
-    return has_wind, fits, len(known), exact, -DIALECTS.index(layout.dialect), layout.header
+    return _Score(
+        has_wind=any(role in WIND for role in roles),
+        rows_fit=within > 0.5 and bool(layout.dialect.separator or exact > 0.3),
+        has_time=any(role in ("time", "year") for role in roles),
+        understood=len(roles) - (len(promising) - len(roles)) / 2,
+        rows_exact=exact,
+    )
 
 
 def _keeps_promise(layout: Layout, column: Column) -> bool:
@@ -138,83 +163,69 @@ def _keeps_promise(layout: Layout, column: Column) -> bool:
     if not values:
         return column.index < len(layout.sample[0]) and len(layout.columns) > 1
     if column.role == "direction":
-        return (
-            _share(
-                [cells.is_number(v) or re.fullmatch(r"[^,;]{1,15}", v) is not None for v in values]
-            )
-            >= 0.5
-        )
-    if column.role == "speed" and layout.provider.packed:
+        suitable = (cells.is_number(v) or re.fullmatch(r"[^,;]{1,15}", v) for v in values)
+    elif column.heading.quantity and not layout.provider.packed:
+        bare = (re.sub(r"(?<=\d) ?[a-zA-Z/]+$", "", value) for value in values)
+        suitable = (cells.is_number(value) or cells.is_calm(value) for value in bare)
+    elif column.role in ("time", *CALENDAR, *POSITION):
+        suitable = (re.fullmatch(r"[^;]*\d[^;]*", value) for value in values)
+    else:
         return True
-    if column.role in ("speed", "u", "v") or (column.heading.quantity and not column.role):
-        return _share([_is_quantity(value) for value in values]) >= 0.5
-    if column.role in ("time", *CALENDAR, *POSITION):
-        return _share([re.search(r"\d", v) is not None and ";" not in v for v in values]) >= 0.5
-    return True
+    return _share(suitable) >= 0.5
 
 
-def _is_quantity(text: str) -> bool:
-    return cells.is_number(re.sub(r"[a-zA-Z/ ]+$", "", text)) or text.lower() == "calm"
-
-
-def _share(flags: Sequence[bool]) -> float:
-    return sum(flags) / len(flags)
-
-
-def _is_settled(layout: Layout) -> bool:
-    """Tell whether this is a long run of data, so that no later line need be tried."""
-    rows = layout.sample
-    return (
-        len(rows) == _SAMPLE_ROWS
-        and all(
-            _is_data(row)
-            and not re.match(r"[^\W\d].*[:=]", row[0])
-            and not cells.is_missing("".join(row))
-            for row in rows
-        )
-        and bool(layout.having("time", *CALENDAR, *WIND))
-    )
+def _share(flags: Iterable[object]) -> float:
+    truths = list(map(bool, flags))
+    return sum(truths) / len(truths)
 
 
 def _completed(layout: Layout) -> Layout:
-    """Make the names distinct, with the help of a row of group names above them."""
+    """Describe the columns with the help of the rows around their names, and name each once."""
+    lines, dialect = layout.lines, layout.dialect
+    below = [_header_cells(dialect, line) for line in lines[layout.header + 1 : layout.start]]
+    names, below = _with_groups(layout, [row for row in below if any(row)])
+    seen: Counter[str] = Counter()
+    columns = []
+    for column in describe(names, layout.provider, below):
+        name, repeat = column.name, seen[column.name]
+        seen[name] += 1
+        distinct = f"{name}.{repeat}" if name and repeat else name or str(column.index)
+        role = "direction" if _is_compass_called_wind(layout, column) else column.role
+        columns.append(replace(column, name=distinct, role=role))
+    return replace(layout, columns=columns)
+
+
+def _is_compass_called_wind(layout: Layout, column: Column) -> bool:
+    values = layout.first_values(column)
+    return column.heading.meanings == {"wind"} and any(re.fullmatch("[NSEW]+", v) for v in values)
+
+
+def _with_groups(layout: Layout, below: list[list[str]]) -> tuple[list[str], list[list[str]]]:
+    """Tell repeated names apart by a row above or below. Return them, and the other rows below."""
     names = [column.name for column in layout.columns]
     counts = Counter(names)
     repeated = [counts[name] > 1 and read_heading(name).quantity is not None for name in names]
-    if any(repeated) and (groups := _groups(layout)):
-        names = [
-            f"{group} {name}".strip() if again else name
-            for name, group, again in zip(names, groups, repeated, strict=True)
+    if not any(repeated):
+        return names, below
+    for groups, others in ((below[0] if below else [], below[1:]), (_row_above(layout), below)):
+        groups = groups + [""] * len(names)
+        longer = [
+            f"{groups[n]} {name}".strip() if repeated[n] else name for n, name in enumerate(names)
         ]
-    seen: Counter[str] = Counter()
-    distinct = []
-    for index, name in enumerate(names):
-        distinct.append(f"{name}.{seen[name]}" if name and seen[name] else name or str(index))
-        seen[name] += 1
-    rows_below = [
-        layout.dialect.split(line.lstrip("#%"))
-        for line in layout.lines[layout.header + 1 : layout.start]
-        if line.strip()
-    ]
-    columns = [
-        Column(column.index, name, column.role, column.heading, column.below)
-        for column, name in zip(describe(names, layout.provider, rows_below), distinct, strict=True)
-    ]
-    return Layout(**{**vars(layout), "columns": columns})
+        changed = [name for name, again in zip(longer, repeated, strict=True) if again]
+        if len(set(changed)) == len(changed):
+            return longer, others
+    return names, below
 
 
-def _groups(layout: Layout) -> list[str] | None:
+def _row_above(layout: Layout) -> list[str]:
     """Return the cell above each name. A merged cell spans the blank ones to its right."""
-    if layout.header == 0:
-        return None
-    above, dialect = layout.lines[layout.header - 1], layout.dialect
+    above, dialect = layout.preamble[-1] if layout.header else "", layout.dialect
     if dialect.separator:
         groups = dialect.split(above)
     else:
         groups = dialect.split_with_gaps(above, layout.lines[layout.header]) or []
-    if len(groups) < 2:
-        return None
-    groups = (groups + [""] * len(layout.columns))[: len(layout.columns)]
+    groups += [""] * (len(layout.columns) - len(groups))
     for index in range(1, len(groups)):
         groups[index] = groups[index] or groups[index - 1]
     return groups
@@ -226,11 +237,13 @@ def _without_header(lines: list[str], provider: Provider) -> Layout:
         rows = {dialect: dialect.split(lines[start]) for dialect in DIALECTS}
         values = {dialect: sum(map(cells.is_value, row)) for dialect, row in rows.items()}
         dialect = max(DIALECTS, key=values.__getitem__)
-        if values[dialect] >= len(rows[dialect]) / 2 and values[dialect] > 0:
+        if values[dialect] >= max(len(rows[dialect]) / 2, 1):
             names = [str(index) for index in range(len(rows[dialect]))]
             sample = [dialect.split(lines[n]) for n in islice(_filled(lines, start), _SAMPLE_ROWS)]
             return Layout(lines, dialect, start, start, describe(names, provider), provider, sample)
+    far = f" in the first {limits.MAX_PREAMBLE_LINES:,} lines" * (
+        len(lines) > limits.MAX_PREAMBLE_LINES
+    )
     raise ValueError(
-        f"Found no rows of data in the first {limits.MAX_PREAMBLE_LINES:,} lines. A table needs a "
-        "line of column names, and values below it."
+        f"Found no rows of data{far}. A table has column names, and values below them."
     )

@@ -1,23 +1,26 @@
 """What the lines above a table say: the station, its position, the time zone, the units."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import tzinfo
 
 from windstat._io.table import cells, zones
 from windstat._io.table.columns import POSITION, role_of
 from windstat._io.table.dialects import DIALECTS
 from windstat._io.table.headings import read_heading
-from windstat._io.table.sources import Provider
+from windstat._io.table.providers import Provider
+from windstat._io.table.units import speed_unit
 
 Facts = dict[str, tuple[str, str]]  # role: (the label in the file, the value)
 
-_ROLES = ("station", "name", "tag", "zone", *POSITION)
+_ROLES = ("station", "name", "zone", *POSITION)
 _LABELLED = re.compile(r"([^:=]{1,40}?)\s*[:=][\s;,]*(.*?)[\s;,]*")
 _IN_PROSE = re.compile(
     r"(?i)\b(lat(?:itude)?|lon(?:gitude)?|elevation|altitude)\b\s*[:=]?\s*"
     r"((?:[NSEW] ?)?[-+]?\d+(?:[.,]\d+)?(?: ?°)?(?: ?(?:[NSEW]|m|ft)\b)?)(?=$|[\s,;]+(?!\d))"
 )
+# "in 0.1 m/s" is a scale, and "accurate to 0.1 m/s" is not.
+_NUMBER = re.compile(r"(?i)(?P<scale>(?:\bin|units?\W|[(\[,;]) *)?(?<![-^\d])\d[\d.,/]*")
 _ABOUT_UNITS = re.compile(r"(?i)\b(units?|einheit|calm threshold)\b")
 _ABOUT_TIME = re.compile(r"(?i)\b(times?|timestamps?|dates?|zeit\w*)\b")
 
@@ -46,7 +49,8 @@ def _small_table(lines: Sequence[str], header: int) -> list[Facts]:
     for dialect in DIALECTS:
         labels = dialect.split(lines[header])
         roles = [role_of(label) for label in labels]
-        if sum(role in _ROLES for role in roles) < 2 or any(map(cells.is_value, labels)):
+        enough = _ROLES if dialect.separator else POSITION  # any sentence has words between spaces
+        if sum(role in enough for role in roles) < 2 or any(map(_is_no_label, labels)):
             continue
         rows = []
         for line in lines[header + 1 :]:
@@ -54,18 +58,22 @@ def _small_table(lines: Sequence[str], header: int) -> list[Facts]:
             if len(row) != len(labels) or not any(map(cells.is_value, row)):
                 break
             facts = reversed(list(zip(roles, labels, row, strict=True)))
-            rows.append({role: (label, value) for role, label, value in facts if role in _ROLES})
+            rows.append({r: (label, value) for r, label, value in facts if r and r in _ROLES})
         if rows:
-            return rows  # type: ignore[return-value]
+            return rows
     return []
+
+
+def _is_no_label(text: str) -> bool:
+    return cells.is_value(text) or text.endswith((":", "="))
 
 
 def _pairs(line: str) -> Iterator[tuple[str, tuple[str, str]]]:
     """Yield the labelled values of a line, in cells side by side, after a colon, or in prose."""
     separator = next((dialect for dialect in DIALECTS[:3] if dialect.separator in line), None)
     row = separator.split(line) if separator else []
-    labelled = _LABELLED.fullmatch(line)
-    found = [(labelled[1], labelled[2].strip('"'))] if labelled else []
+    labelled = _LABELLED.fullmatch(line.replace('"', ""))
+    found = [(labelled[1], labelled[2])] if labelled else []
     if len(prose := _IN_PROSE.findall(line)) > 1 or not (
         found and role_of(found[0][0]) in POSITION
     ):
@@ -94,16 +102,23 @@ def zone_in_preamble(preamble: Sequence[str], facts: Facts) -> tzinfo | None:
     return zones.mentioned_zone(" ".join(remarks))
 
 
-def unit_in_preamble(
-    preamble: Sequence[str], column: str | None, unit_in: Callable[[str], str | None]
+def unit_in_legend(
+    preamble: Sequence[str], column: str, unit_in: Callable[[str], str | None]
 ) -> str | None:
-    """Return the unit in a column's legend, or with no `column`, in remarks on units and speeds."""
-    if column is None:
-        lines = [line for line in preamble if _ABOUT_UNITS.search(line) or _is_about_speed(line)]
-    else:
-        legend = re.compile(rf"[\W_]*(long_name\W)?{re.escape(column)}(?!\w)", re.IGNORECASE)
-        lines = [line for line in preamble if legend.match(line) and not column.isdigit()]
-    units = set(filter(None, map(unit_in, lines)))
+    """Return the unit in the lines that begin with a column's name."""
+    legend = re.compile(rf"[\W_]*(long_name\W)?{re.escape(column)}(?!\w)", re.IGNORECASE)
+    return None if column.isdigit() else _only_unit(filter(legend.match, preamble), unit_in)
+
+
+def unit_in_remarks(preamble: Sequence[str]) -> str | None:
+    """Return the unit of speed in the lines about units or about the wind, if they agree."""
+    lines = (line for line in preamble if _ABOUT_UNITS.search(line) or _is_about_speed(line))
+    return _only_unit(lines, speed_unit)
+
+
+def _only_unit(lines: Iterable[str], unit_in: Callable[[str], str | None]) -> str | None:
+    plain = (_NUMBER.sub(lambda found: found[0] if found["scale"] else " ", line) for line in lines)
+    units = set(filter(None, map(unit_in, plain)))
     return units.pop() if len(units) == 1 else None
 
 

@@ -8,17 +8,20 @@ import pandas as pd
 
 from windstat._core.arrays.samples import valid_directions, valid_speeds
 from windstat._io.options import Options
-from windstat._io.table import cells, places, rows, values, zones
+from windstat._io.table import cells, places
+from windstat._io.table.body import Body, Note, load
 from windstat._io.table.choice import Channel, choose_channels
 from windstat._io.table.columns import POSITION, Column, listing
+from windstat._io.table.directions import read_directions
 from windstat._io.table.layout import Layout
 from windstat._io.table.places import Place
-from windstat._io.table.preamble import Facts, station_facts, zone_in_preamble
-from windstat._io.table.times import Times, in_utc, read_times, time_columns
-from windstat._io.table.values import Note
+from windstat._io.table.preamble import station_facts
+from windstat._io.table.speeds import read_speeds
+from windstat._io.table.times import Times, read_times, time_columns
+from windstat._io.table.utc import in_utc
 
-UNNAMED = ""
 _MOST_FOOTER_LINES = 50
+_OTHER_ROLES = (*POSITION, "name", "zone", "speed_units", "sensor_height", "height_units")
 
 
 @dataclass
@@ -26,203 +29,112 @@ class Record:
     """The samples of a table, and what is known about their stations.
 
     `samples` has the columns station, time, speed, direction and line. Speed and direction are NaN
-    where missing and infinite where excluded. The station is `UNNAMED` if the table names none.
+    where missing and infinite where excluded. Without `time_columns`, time counts the rows.
     """
 
     samples: pd.DataFrame
     places: dict[str, Place]
-    has_time: bool
+    wind_columns: list[str]
+    time_columns: list[str]
     has_direction: bool
     is_utc: bool
     provider: str
-    columns: dict[str, list[str]]
+
+    def rename(self, names: dict[str, str]) -> None:
+        """Give some of the stations other names."""
+        if any(names.get(name, name) != name for name in self.places):
+            stations = cells.each(self.samples["station"], lambda n: names.get(n, n), object)
+            self.samples["station"] = pd.Series(stations, dtype=object)
+            self.places = {names.get(name, name): place for name, place in self.places.items()}
 
 
 def read_record(layout: Layout, options: Options, known: Collection[str], note: Note) -> Record:
     """Read a table. `known` are the names of stations that the caller has listed."""
-    channels = choose_channels(layout, options, known)
+    channels = choose_channels(layout, options, known, note)
     wind = [column for channel in channels for column in channel.columns]
-    when = [
-        column
-        for column in time_columns(layout, options)
-        if column.index not in {c.index for c in wind}
-    ]
-    who = (
-        places.station_columns(layout, options)
-        if len(channels) == 1 or options.station or layout.having("station", "name")
-        else []
-    )
-    extra = layout.having(
-        *POSITION, "name", "tag", "zone", "speed_units", "sensor_height", "height_units"
-    )
-    frame = rows.load(layout, [*wind, *when, *who, *extra], note)
-    times = read_times(frame, when, options)
+    taken = {column.index for column in wind}
+    when = [column for column in time_columns(layout, options) if column.index not in taken]
+    who = [c for c in places.station_columns(layout, options) if c.index not in taken]
+    body = load(layout, [*wind, *when, *who, *layout.having(*_OTHER_ROLES)], options, note)
+    times = read_times(body, when)
     if times is not None:
-        frame, times = _without_remarks(frame, times, wind, note)
+        body, times = _without_remarks(body, times, wind)
     facts, listed = station_facts(layout.preamble, layout.provider)
-    stations = _stations(frame, layout, options, who, times, facts)
+    stations = places.stations_of_rows(body, who, times, facts)
+    utc = None if times is None else in_utc(body, times, stations, facts)
     if times is None:
-        time, is_utc = pd.Series(stations).groupby(stations).cumcount().to_numpy(), False
+        time = pd.Series(stations).groupby(stations).cumcount().to_numpy()
     else:
-        times = _with_zone_column(times, frame, layout)
-        stated = zone_in_preamble(layout.preamble, facts) or zones.parse_zone(
-            layout.provider.zone or ""
-        )
-        time, is_utc = in_utc(times, stations, options.timezone, stated)
-    shared = _places(frame, layout, stations, facts, listed, note)
-    parts, found = [], {}
-    for channel in channels:
-        names = {
-            name: " ".join(
-                filter(
-                    None,
-                    [name if len(shared) > 1 or channel.station is None else "", channel.station],
-                )
-            )
-            for name in shared
-        }
-        speed, direction = _wind(frame, channel, layout, options, note)
-        station = (
-            stations if channel.station is None else cells.each(stations, names.__getitem__, object)
-        )
-        parts.append(
-            pd.DataFrame(
-                {
-                    "station": pd.Series(station, dtype=object),
-                    "time": time,
-                    "speed": speed,
-                    "direction": direction,
-                    "line": frame.index,
-                }
-            )
-        )
-        height = channel.first.heading.height
-        found |= {
-            names[name]: place | ({"sensor_height": height} if height else {})
-            for name, place in shared.items()
-        }
+        time = times.local if utc is None else utc
+    found = places.places_of_table(body, stations, facts, listed)
+    parts = [_samples(body, channel, stations, time, found) for channel in channels]
     return Record(
-        pd.concat(parts, ignore_index=True),
-        found,
-        has_time=times is not None,
+        pd.concat([samples for samples, _ in parts], ignore_index=True),
+        {name: place for _, own in parts for name, place in own.items()},
+        wind_columns=[column.name for column in wind],
+        time_columns=[column.name for column in times.columns] if times else [],
         has_direction=any(channel.second for channel in channels),
-        is_utc=is_utc,
+        is_utc=utc is not None,
         provider=layout.provider.name,
-        columns={
-            "wind": [c.name for c in wind],
-            "time": [c.name for c in times.columns] if times else [],
-        },
     )
 
 
-def _without_remarks(
-    frame: pd.DataFrame, times: Times, wind: list[Column], note: Note
-) -> tuple[pd.DataFrame, Times]:
-    """Leave out rows that have no time, if they are remarks and not data."""
+def _without_remarks(body: Body, times: Times, wind: list[Column]) -> tuple[Body, Times]:
+    """Leave out the rows that have no time, if they are remarks and not data."""
     timeless = pd.isna(times.local)
     if not timeless.any():
-        return frame, times
-    texts = frame[times.columns[0].index]
-    for column in times.columns[1:]:
-        texts = texts + " " + frame[column.index]
-    has_wind = np.any([~cells.each(frame[c.index], cells.is_missing, bool) for c in wind], axis=0)
-    rows_after = np.arange(len(frame))[::-1]
-    in_footer = np.logical_and.accumulate(timeless[::-1])[::-1] & (rows_after < _MOST_FOOTER_LINES)
-    is_remark = in_footer & ~cells.each(texts, lambda text: text.strip()[:1].isdigit(), bool)
+        return body, times
+    texts = body.joined(times.columns).str.strip()
+    has_wind = np.any([~cells.each(body[c], cells.is_missing, bool) for c in wind], axis=0)
+    in_footer = np.logical_and.accumulate(timeless[::-1])[::-1]
+    in_footer[:-_MOST_FOOTER_LINES] = False
+    is_remark = in_footer & ~texts.str.match(r"\d").to_numpy(bool)
     if (lost := timeless if timeless.all() else timeless & has_wind & ~is_remark).any():
         raise ValueError(
             f"Cannot read the time {cells.first_cell(texts, lost)} in {listing(times.columns)}. "
             "Correct it, or pass time=, dayfirst= or time_format=."
         )
-    if (
-        said := timeless & (has_wind | cells.each(texts, lambda text: bool(text.strip()), bool))
-    ).any():
-        note(
-            f"Left out {said.sum():,} of the rows for having no time, from line {frame.index[said][0]}."
-        )
+    if (filled := timeless & (has_wind | (texts != "").to_numpy(bool))).any():
+        first = texts.index[filled][0]
+        body.note(f"Left out {filled.sum():,} of the rows for having no time, from line {first}.")
     kept = ~timeless
-    return frame[kept], replace(times, local=times.local[kept], offsets=times.offsets[kept])
-
-
-def _stations(
-    frame: pd.DataFrame,
-    layout: Layout,
-    options: Options,
-    columns: list[Column],
-    times: Times | None,
-    facts: Facts,
-) -> np.ndarray:
-    """Return each row's station: from a column, its position, or the preamble."""
-    times_repeat = times is None or pd.Index(times.local).has_duplicates
-    has_positions = bool(layout.having("lat", "x"))
-    for column in columns:
-        names = cells.each(frame[column.index], places.station_name, object)
-        blank = names == ""
-        numbers_the_rows = len(names) > 1 and len(set(names)) == len(names)
-        if column.role == "tag" and not options.station:
-            if numbers_the_rows and not (times_repeat and has_positions):
-                continue
-        if blank.all():
-            continue
-        if blank.any() and len(set(names)) > 2:
-            raise ValueError(f"Line {frame.index[blank][0]} names no station in {column.name!r}.")
-        return np.where(blank, names[np.argmin(blank)], names)
-    by_position = places.positions_as_names(frame, layout) if times_repeat else None
-    if by_position is not None and len(set(by_position)) > 1:
-        return by_position
-    fact = facts.get("station") or facts.get("name")
-    return np.full(len(frame), places.station_name(fact[1]) if fact else UNNAMED, object)
-
-
-def _with_zone_column(times: Times, frame: pd.DataFrame, layout: Layout) -> Times:
-    """Take the zone from a column of its own, where that gives fixed offsets."""
-    if not (columns := layout.having("zone")) or not np.isnan(times.offsets).all():
-        return times
-    if zones.mentioned_zone(" ".join(column.name for column in times.columns)):
-        return times
-
-    def offset(text: str) -> float:
-        zone = None if cells.is_number(text) else zones.parse_zone(text)
-        fixed = zone.utcoffset(None) if zone else None
-        return np.nan if fixed is None else fixed.total_seconds()
-
-    return replace(times, offsets=cells.each(frame[columns[0].index], offset))
-
-
-def _places(
-    frame: pd.DataFrame,
-    layout: Layout,
-    stations: np.ndarray,
-    facts: Facts,
-    listed: list[Facts],
-    note: Note,
-) -> dict[str, Place]:
-    names = list(pd.unique(stations))
-    of_file = places.place_of_facts(facts, note) if len(names) == 1 else {}
-    in_list = places.look_up(
-        {row["station"][1]: places.place_of_facts(row, note) for row in listed}
+    return (
+        replace(body, frame=body.frame[kept]),
+        replace(times, local=times.local[kept], offsets=times.offsets[kept]),
     )
-    in_rows = places.places_of_rows(frame, layout, stations, note)
-    return {name: of_file | (in_list(name) or {}) | in_rows.get(name, {}) for name in names}
 
 
-def _wind(
-    frame: pd.DataFrame, channel: Channel, layout: Layout, options: Options, note: Note
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return speed and direction: NaN where missing, infinite where excluded."""
-    first = values.speeds(frame, channel.first, layout, options, note, signed=channel.is_vector)
+def _samples(
+    body: Body, channel: Channel, stations: np.ndarray, time: np.ndarray, found: dict[str, Place]
+) -> tuple[pd.DataFrame, dict[str, Place]]:
+    """Return the rows and the places of one channel's stations."""
+    if (own := channel.station) is not None:
+        names = {name: f"{name} {own}" if len(found) > 1 else own for name in found}
+        stations = cells.each(stations, names.__getitem__, object)
+        found = {names[name]: place for name, place in found.items()}
+    if height := channel.first.heading.height:
+        found = {name: place | {"sensor_height": height} for name, place in found.items()}
+    speed, direction = _masked(*_polar(body, channel))
+    columns = {"time": time, "speed": speed, "direction": direction, "line": body.frame.index}
+    return pd.DataFrame({"station": pd.Series(stations, dtype=object), **columns}), found
+
+
+def _polar(body: Body, channel: Channel) -> tuple[np.ndarray, np.ndarray]:
+    first = read_speeds(body, channel.first, signed=channel.is_vector)
     if channel.second is None:
-        speed, direction = first, np.full(len(frame), np.nan)
-    elif channel.is_vector:
-        second = values.speeds(frame, channel.second, layout, options, note, signed=True)
+        return first, np.full(len(body), np.nan)
+    if channel.is_vector:
+        second = read_speeds(body, channel.second, signed=True)
         speed, direction = np.hypot(first, second), np.degrees(np.arctan2(-first, -second))
-        direction[~valid_speeds(speed)] = np.nan
-    else:
-        direction = values.directions(frame, channel.second, layout, options, note)
-        speed = np.where(np.isnan(first) & values.is_calm(frame[channel.second.index]), 0.0, first)
-    usable = valid_directions(direction)
-    direction = np.where(
-        usable, np.where(usable, direction, 0) % 360 % 360, np.abs(direction) + np.inf
-    )
-    speed = np.where(valid_speeds(speed), np.abs(speed), np.abs(speed) + np.inf)
-    return speed, np.where(speed == 0, np.nan, direction)
+        return speed, np.where(valid_speeds(speed), direction, np.nan)
+    is_calm = np.isnan(first) & cells.each(body[channel.second], cells.is_calm, bool)
+    return np.where(is_calm, 0.0, first), read_directions(body, channel.second)
+
+
+def _masked(speed: np.ndarray, direction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Make impossible values infinite, bring directions into [0, 360), and give calms none."""
+    speed = np.where(valid_speeds(speed) | np.isnan(speed), np.abs(speed), np.inf)
+    usable = valid_directions(direction) | np.isnan(direction)
+    # A tiny negative angle comes out as 360 the first time.
+    wrapped = np.where(usable, direction, 0) % 360 % 360
+    return speed, np.where(speed == 0, np.nan, np.where(usable, wrapped, np.inf))

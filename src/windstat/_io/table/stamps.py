@@ -10,9 +10,8 @@ import pandas as pd
 from windstat._io.table import cells
 from windstat._io.table.zones import parse_zone
 
-RESOLUTION = "datetime64[us]"
 NO_TIME = np.datetime64("NaT", "us")
-_DAY = 86_400
+DAY = 86_400
 
 _MONTHS = (
     "jan|ene|gen", "feb|fev", "mar|mrz|mrt|maa", "apr|avr|abr", "ma[yigj]|mei", "jun|juin|giu",
@@ -29,7 +28,7 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _EPOCHS = {
-    "excel": ("1899-12-30", _DAY),
+    "excel": ("1899-12-30", DAY),
     "unix": ("1970-01-01", 1),
     "unix_ms": ("1970-01-01", 1e-3),
 }
@@ -48,7 +47,7 @@ def calendar_dates(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.n
     year = np.where(year < 100, year + np.where(year < 50, 2000, 1900), year)
     valid = (year >= 1678) & (year < 2262) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
     months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64).astype("M8[M]")
-    dates = after(months.astype(RESOLUTION), np.where(valid, (day - 1) * _DAY, np.nan))
+    dates = after(months.astype("M8[us]"), np.where(valid, (day - 1) * DAY, np.nan))
     return np.where(dates.astype("M8[M]") == months, dates, NO_TIME)
 
 
@@ -75,7 +74,7 @@ def clock(text: str) -> tuple[float, float]:
     zone = parse_zone(zone_text) if not zone_text[:1].isdigit() else None
     offset = zone.utcoffset(None) if zone else None
     if (
-        seconds > _DAY
+        seconds > DAY
         or minute > 59
         or second > 60
         or (offset is None and re.search(r"\d", zone_text))
@@ -92,10 +91,10 @@ def written_stamps(texts: pd.Series, dayfirst: bool | None) -> tuple[np.ndarray,
     if all(map(_ISO.fullmatch, distinct)):
         stamps = pd.to_datetime(distinct, format="ISO8601", errors="coerce")
         if not stamps.hasnans and stamps.min().year > 1677 and stamps.max().year < 2262:
-            return stamps.to_numpy().astype(RESOLUTION)[codes], np.full(len(codes), np.nan)
+            return stamps.to_numpy().astype("M8[us]")[codes], np.full(len(codes), np.nan)
     parts = [(*_CLOCK_START.split(cells.tidy(text), maxsplit=1), "0") for text in distinct]
     day_codes, days = pd.factorize(np.array([part[0] for part in parts], object))
-    clocks = cells.each(np.array([part[1] for part in parts], object), clock).reshape(-1, 2)
+    clocks = cells.each(np.array([part[1] for part in parts], object), clock)
     stamps = after(_written_dates(list(days), dayfirst)[day_codes], clocks[:, 0])
     return stamps[codes], clocks[codes, 1]
 
@@ -171,23 +170,50 @@ def compact_stamps(numbers: np.ndarray, digits: int) -> np.ndarray:
     month, day, hour, minute, second = (whole // 10**power % 100 for power in (8, 6, 4, 2, 0))
     dates = calendar_dates(whole // 10**10, month + (digits < 6), day + (digits < 8))
     seconds = 3600.0 * hour + 60 * minute + second
-    valid = (whole > 0) & (seconds <= _DAY) & (minute < 60) & (second < 60)
+    valid = (whole > 0) & (seconds <= DAY) & (minute < 60) & (second < 60)
     return after(dates, np.where(valid, seconds, np.nan))
 
 
 def counted_stamps(numbers: np.ndarray, kind: str) -> np.ndarray:
     """Parse a spreadsheet's serial days, or Unix time."""
     epoch, unit = _EPOCHS[kind]
-    seconds = numbers * unit
-    if kind == "excel":  # four or five decimals of a day miss the minute by a few seconds
-        minutes = np.round(seconds / 60) * 60
-        seconds = (
-            minutes
-            if not (np.abs(minutes - seconds) > 4.5).any()
-            and np.unique(minutes).size == np.unique(seconds).size
-            else np.round(seconds)
-        )
+    seconds = _snapped(numbers * unit) if kind == "excel" else numbers * unit
     return after(np.datetime64(epoch, "us"), seconds)
+
+
+def _snapped(seconds: np.ndarray) -> np.ndarray:
+    """Round fractions of a day, of which four decimals miss the minute by up to 4.3 seconds."""
+    minutes = np.round(seconds / 60) * 60
+    on_minutes = not (np.abs(minutes - seconds) > 4.5).any()
+    stay_apart = np.unique(minutes).size == np.unique(seconds).size
+    return minutes if on_minutes and stay_apart else np.round(seconds)
+
+
+def times_of_day(
+    texts: pd.Series, name: str, *, may_be_share: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Parse clock times, HHMM, hours, or shares of a day. Return seconds and zones' offsets."""
+    numbers = cells.numbers(texts)
+    known = numbers[np.isfinite(numbers)]
+    if known.size <= numbers.size / 2:
+        seconds, offsets = cells.each(texts, clock).T
+        return seconds, offsets
+    if width := _clock_digits(known, texts.iloc[0].strip(), name):
+        seconds = cells.each(texts, lambda text: clock(f"{cells.number(text):0{width}.0f}")[0])
+    elif may_be_share and known.max() <= 1 and (known % 1).any():
+        seconds = _snapped(numbers * DAY)
+    else:
+        seconds = np.where((numbers >= 0) & (numbers <= 24), np.round(numbers * 3600), np.nan)
+    return seconds, np.full(numbers.size, np.nan)
+
+
+def _clock_digits(numbers: np.ndarray, first: str, name: str) -> int | None:
+    """Return 4 for HHMM and 6 for HHMMSS, or None for hours, even with a stray one above 24."""
+    padded = len(first) if first.isdigit() and len(first) in (4, 6) else 0
+    too_large = np.median(numbers) > 24 or (numbers.max() > 24 and not (numbers % 5).any())
+    if (numbers % 1).any() or not (padded or too_large or re.search("(?i)hhmm|hrmn", name)):
+        return None
+    return 6 if padded == 6 or numbers.max() > 2400 else 4
 
 
 def formatted_stamps(texts: pd.Series, form: str) -> tuple[np.ndarray, np.ndarray]:
@@ -202,5 +228,5 @@ def formatted_stamps(texts: pd.Series, form: str) -> tuple[np.ndarray, np.ndarra
         seconds = moment.replace(tzinfo=datetime.UTC).timestamp()
         return seconds, math.nan if offset is None else offset.total_seconds()
 
-    seconds, offsets = cells.each(texts, parse).reshape(-1, 2).T
+    seconds, offsets = cells.each(texts, parse).T
     return after(np.datetime64(0, "us"), seconds), offsets

@@ -7,6 +7,7 @@ name, a unit or time zone that is stated nowhere, a position without a label.
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import UTC, tzinfo
 
 from windstat._io.table.cells import squash
 
@@ -27,7 +28,7 @@ class Provider:
     unit_varies: str = ""  # why the caller must give the unit
     packed: Mapping[str, str] = field(default_factory=dict)  # role: its place within a cell
     facts: tuple[str, ...] = ()  # patterns of preamble lines, whose groups are named for roles
-    zone: str | None = None
+    zone: tzinfo | None = None
     zero_is_calm: bool = False  # north is written as 360, and 0 is no direction
     lines_before_data: int = 0  # for a table without column names
 
@@ -46,7 +47,7 @@ PROVIDERS = (
         signature=("stn", "yyyymmdd", "ff|fh|fg"),
         roles={"speed": "ff|fg", "direction": "dd|ddvec"},
         units={"f[fhgx]|fhvec|fh[xn]|fxx": "0.1 m/s"},
-        zone="UTC",
+        zone=UTC,
         zero_is_calm=True,
     ),
     Provider(
@@ -59,7 +60,7 @@ PROVIDERS = (
         "NOAA NDBC",
         signature=("yy(yy)?", "wdir|wd", "wspd|spd", "gst|gsp"),
         units={"wspd|spd|gst|gsp": "m/s"},
-        zone="UTC",
+        zone=UTC,
     ),
     Provider(
         "Iowa Environmental Mesonet",
@@ -75,23 +76,23 @@ PROVIDERS = (
         units={"wnd": "0.1 m/s"},
         # Each value is followed by its quality code, of which 3 and 7 mean erroneous.
         packed={"direction": r"^(\d{3}),[^37]", "speed": r",(\d{4}),[^37]$"},
-        zone="UTC",
+        zone=UTC,
     ),
     Provider(
         "NOAA LCD",
-        signature=("hourlywindspeed", "reportty?pe|reporttpye"),
+        signature=("hourlywindspeed", "reportt(yp|py)e"),
         roles={"speed": "hourlywindspeed", "direction": "hourlywinddirection"},
         unit_varies="they come in mph or in m/s",
         zero_is_calm=True,
     ),
     Provider(
-        "NOAA GSOD", signature=("wdsp", "mxspd"), units={"wdsp|mxspd|gust": "knots"}, zone="UTC"
+        "NOAA GSOD", signature=("wdsp", "mxspd"), units={"wdsp|mxspd|gust": "knots"}, zone=UTC
     ),
     Provider(
         "Met Éireann",
         signature=("wdsp", "wddir|ddhm|maxgt"),
         units={"wdsp|hm|hg|maxgt": "knots"},
-        zone="UTC",
+        zone=UTC,
     ),
     Provider(
         "Met Office MIDAS",
@@ -107,7 +108,7 @@ PROVIDERS = (
             rf"height,G,(?P<elevation>{_NUMBER})",
             r"observation_station,G,(?P<name>[^,]+)",
         ),
-        zone="UTC",
+        zone=UTC,
         zero_is_calm=True,
     ),
     Provider(
@@ -128,7 +129,7 @@ PROVIDERS = (
         signature=("f(kl|u3|ve)010[zhd]0",),
         roles={"speed": "f(kl|u3)010[zhd]0", "direction": "dkl010[zhd]0"},
         units={"f(kl|ve)010..": "m/s", "fu3010..": "km/h"},
-        zone="UTC",
+        zone=UTC,
     ),
     Provider(
         "SMHI",
@@ -147,6 +148,7 @@ PROVIDERS = (
         roles={"year": "yearmonthdayhourminutesinyyyy.*", "minute": "miformatin.*"},
         zero_is_calm=True,
     ),
+    Provider("NREL NSRDB", signature=("minute", "ghi", "windspeed"), units={"windspeed": "m/s"}),
     Provider("Meteostat", signature=("wspd", "wpgt"), units={"wspd|wpgt": "km/h"}),
     Provider(
         "WindNinja",

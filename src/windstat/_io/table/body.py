@@ -1,0 +1,156 @@
+"""The rows of a table, loaded as text for the columns that matter."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from windstat._io.options import Options
+from windstat._io.table import cells
+from windstat._io.table.columns import Column
+from windstat._io.table.layout import Layout, is_blank
+
+Note = Callable[[str], None]
+
+_SUMMARY = re.compile(
+    r"(grand)?totals?|sum(me|ma|mary)?|gesamt|mean|average|avg|mittel(wert)?|moyenne|median?"
+    r"|m(ax|in)(imum)?|count|std(ev)?|end(of)?(data|file)?"
+)
+
+
+@dataclass(frozen=True)
+class Body:
+    """A table's cells, with what is needed to interpret them. `note` takes remarks for the user."""
+
+    frame: pd.DataFrame
+    layout: Layout
+    options: Options
+    note: Note
+
+    def __getitem__(self, column: Column) -> pd.Series:
+        """Return a column's cells, labelled by their line numbers."""
+        return self.frame[column.index]
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def joined(self, columns: Iterable[Column]) -> pd.Series:
+        """Return the cells of several columns, joined by spaces."""
+        first, *others = (self[column].str.strip() for column in columns)
+        return first.str.cat(others, sep=" ") if others else first
+
+    def values(self, column: Column, role: str) -> pd.Series:
+        """Return a wind column's cells, with the caller's codes for no value made infinite."""
+        texts, place = self[column], self.layout.provider.packed.get(role)
+        codes = self.options.missing
+        if place is None and not codes:
+            return texts
+        numbers = set(filter(np.isfinite, map(cells.number, codes)))
+
+        def value(text: str) -> str:
+            if place is not None and text:
+                text = found[1] if (found := re.search(place, text)) else "inf"
+            return "inf" if text.strip() in codes or cells.number(text) in numbers else text
+
+        return pd.Series(cells.each(texts, value, object), texts.index, object)
+
+    def report_unreadable(self, column: Column, values: np.ndarray) -> None:
+        """Warn of cells that could not be read, or refuse if they are the majority."""
+        unreadable = values == cells.UNREADABLE
+        if not unreadable.any():
+            return
+        count = int(unreadable.sum())
+        problem = (
+            f"{column.name!r} has {count:,} unreadable value{'s' * (count > 1)}, such as "
+            f"{cells.first_cell(self[column], unreadable)}"
+        )
+        if count > np.isfinite(values).sum():
+            raise ValueError(f"{problem}. Name another column, or list such marks in missing=.")
+        self.note(f"{problem}; excluded and counted. List such marks in missing=.")
+
+
+def load(layout: Layout, columns: Iterable[Column], options: Options, note: Note) -> Body:
+    """Load the cells of `columns`."""
+    numbers = _row_numbers(layout, note)
+    width, separator = len(layout.columns), layout.dialect.separator
+    lines = [layout.lines[n] for n in numbers] if separator else _with_tabs(layout, numbers)
+    # Two more columns than the header names catch rows that are too long.
+    spare = [width, width + 1]
+    header = (separator or "\t").join(map(str, range(width + len(spare))))
+    try:
+        frame = pd.read_csv(
+            io.BytesIO("\n".join([header, *lines]).encode()),
+            sep=separator or "\t",
+            usecols=sorted({column.index for column in columns} | set(spare)),
+            index_col=False,
+            dtype=object,
+            na_filter=False,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            quoting=csv.QUOTE_MINIMAL if separator else csv.QUOTE_NONE,
+        )
+    except pd.errors.ParserError:
+        frame = pd.DataFrame()
+    if len(frame) != len(lines):
+        unclosed = next((n for n in numbers if layout.lines[n].count('"') % 2), numbers[0])
+        raise ValueError(f"A quotation mark on line {unclosed + 1} is never closed.")
+    frame = frame.set_axis(np.array(numbers) + 1).rename(columns=int)
+    for index in spare:
+        _check_empty(frame[index], separator)
+    return Body(frame.drop(columns=spare), layout, options, note)
+
+
+def _row_numbers(layout: Layout, note: Note) -> list[int]:
+    """List the lines of data: not blank ones, a repeated header or the totals at the end."""
+    lines = layout.lines
+    above = set(lines[: layout.start]) - {lines[layout.start]}
+    numbers = [
+        number
+        for number, line in enumerate(lines[layout.start :], layout.start)
+        if (line.lstrip()[:1].isalnum() or not is_blank(line)) and line not in above
+    ]
+    while len(numbers) > 1 and _is_summary(layout, lines[numbers[-1]]):
+        if re.search(r"\d", lines[numbers[-1]]):
+            note(f"Line {numbers[-1] + 1} sums up the table, and was left out.")
+        numbers.pop()
+    return numbers
+
+
+def _is_summary(layout: Layout, line: str) -> bool:
+    row = layout.dialect.split(line)
+    words = (cells.squash(cell) for cell in row if cell not in layout.sample[0])
+    return any(map(_SUMMARY.fullmatch, words)) and not any(map(cells.is_date, row))
+
+
+def _with_tabs(layout: Layout, numbers: list[int]) -> list[str]:
+    """Rewrite rows that are parted by spaces, where a blank cell would shift its neighbours."""
+    width, dialect = len(layout.columns), layout.dialect
+    rows = {number: dialect.split(layout.lines[number]) for number in numbers}
+    full = next((layout.lines[number] for number, row in rows.items() if len(row) == width), "")
+    for number, row in rows.items():
+        if len(row) == width:
+            continue
+        if not any(map(cells.is_value, row)):  # a remark
+            rows[number] = [" ".join(row)]
+        elif full and (mended := dialect.split_with_gaps(layout.lines[number], full)):
+            rows[number] = mended
+        elif not (full and number == numbers[-1] and len(row) < width):  # a file cut short
+            raise ValueError(
+                f"Line {number + 1} has {len(row)} cells between its spaces, and the header has "
+                f"{width}. Fill the gaps, or save the table with commas or tabs."
+            )
+    return ["\t".join(row) or "\t" for row in rows.values()]
+
+
+def _check_empty(spare: pd.Series, separator: str) -> None:
+    filled = cells.each(spare, lambda text: bool(text.strip()), bool)
+    if filled.any():
+        cause = " Decimal commas need semicolons or quotes." if separator == "," else ""
+        raise ValueError(
+            f"A row has more cells than the header has names: {cells.first_cell(spare, filled)} "
+            f"is under none.{cause}"
+        )

@@ -1,0 +1,88 @@
+"""From cells to degrees: NaN where missing, infinite for a sentinel or an unreadable cell."""
+
+import math
+import re
+
+import numpy as np
+import pandas as pd
+
+from windstat._core.arrays.units import angle_factor
+from windstat._io.table import cells
+from windstat._io.table.body import Body
+from windstat._io.table.columns import Column
+from windstat._io.table.preamble import unit_in_legend
+from windstat._io.table.units import angle_unit
+
+_VARIABLE = re.compile(r"vrb|var|variable|variabel|vr|umlaufend")
+_NEGATIVE_CODES = (-1.0, -9.0, -9.9, -9.99, -99.0, -99.9, -99.99)
+_POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
+_COMPASS = {point: 22.5 * index for index, point in enumerate(_POINTS.split())}
+_TOWARDS = re.compile(r"(?i)(?<![a-z])(wind)?to[ _]?dir|towards?\W*$|(dir\w*|blowing)[ _(]+to\W*$")
+_ENOUGH_TO_JUDGE = 30
+
+
+def read_directions(body: Body, column: Column) -> np.ndarray:
+    """Return a column of directions, as where the wind comes from."""
+    texts = body.values(column, "direction")
+    raw = cells.each(texts, _angle)
+    words = raw == cells.UNREADABLE
+    negative = raw[(raw < 0) & (raw >= -360)]
+    if np.isin(negative, _NEGATIVE_CODES).all():  # otherwise the range is -180 to 180
+        raw[raw < 0] = np.inf
+    if body.layout.provider.zero_is_calm:
+        raw[raw == 0] = np.nan
+    degrees = raw * _factor(body, column, raw)
+    degrees[words] = _compass_points(texts[words], column)
+    body.report_unreadable(column, degrees)
+    if _TOWARDS.search(column.name):
+        degrees[np.abs(degrees) <= 360] += 180
+    return degrees
+
+
+def _angle(text: str) -> float:
+    text = cells.tidy(text).lower()
+    if cells.is_calm(text) or _VARIABLE.fullmatch(text):
+        return math.nan
+    return cells.number(re.sub(r"(?<=\d) ?(°|deg\w*)$", "", text))
+
+
+def _compass_points(texts: pd.Series, column: Column) -> np.ndarray:
+    """Read points such as NNE or North-East. O is east beside W or Z, and west beside E."""
+    used = {text: _initials(text) for text in set(texts)}
+    letters = {c for point in used.values() if re.fullmatch("[nsewoz]{1,3}", point) for c in point}
+    if "o" in letters and ("e" in letters) == bool(letters & {"w", "z"}):
+        raise ValueError(
+            f"The compass points in {column.name!r} do not show whether O is east or west. "
+            "Replace them by English ones, or by degrees."
+        )
+    english = str.maketrans("oz", "ws" if "e" in letters else "es")
+    return cells.each(
+        texts, lambda text: _COMPASS.get(used[text].translate(english), cells.UNREADABLE)
+    )
+
+
+def _initials(text: str) -> str:
+    return re.sub("north|south|east|west", lambda word: word[0][0], cells.squash(text))
+
+
+def _factor(body: Body, column: Column, raw: np.ndarray) -> float:
+    stated = (
+        body.options.direction_units
+        or next(filter(None, map(angle_unit, column.texts)), None)
+        or unit_in_legend(body.layout.preamble, column.name, angle_unit)
+    )
+    if stated is None and not body.layout.provider.name:
+        _check_degrees(raw[np.isfinite(raw) & ~np.isin(raw, cells.NINES)], column)
+    return angle_factor(stated or "degrees") or 1.0
+
+
+def _check_degrees(angles: np.ndarray, column: Column) -> None:
+    """Refuse directions without a unit that look like tens of degrees, or like radians."""
+    if angles.size < _ENOUGH_TO_JUDGE or np.unique(angles).size < 5:
+        return
+    largest, are_whole = np.abs(angles).max(), not (angles % 1).any()
+    if largest <= (36 if are_whole else 2 * math.pi + 0.01):
+        raise ValueError(
+            f"{column.name!r} states no unit and never exceeds {largest:g}. Pass direction_units="
+            f"{'10 degrees' if are_whole else 'radians'!r}, or 'degrees' if that is what they are."
+        )
