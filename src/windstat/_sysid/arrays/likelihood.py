@@ -16,6 +16,7 @@ from windstat._sysid.arrays.posterior import Solution
 from windstat._sysid.arrays.timeline import Lags
 
 _JITTER = 1e-12  # the least nugget, well above the rounding errors of a Cholesky factorisation
+MAX_NUGGET = 1e17  # The model is then linear.
 _TOLERANCE = 1e-5  # nats per window
 _FLAT = 3e-3  # nats per window and unit of a parameter
 _MAX_EVALUATIONS = 100
@@ -23,16 +24,13 @@ _RESTARTS = 5
 
 
 class _Space(NamedTuple):
-    bounds: list[tuple[float, float]]
+    bounds: list[tuple[float, float]]  # of all but the nugget
     starts: list[tuple[float, ...]]  # from the safest to the one for noise-free records
 
 
 # A linear model with noise and a nonlinear one without are often two separate maxima.
-_NUGGET = (math.log(_JITTER), 40)
-_SQUARED_EXPONENTIAL = _Space(
-    [(-4, 14), (-4, 14), _NUGGET], [(1.5, 1.5, -2), (2.5, 2.5, -8), (2, 2, -27)]
-)
-_VOLTERRA = _Space([(-12, 12), (-35, 10), _NUGGET], [(0, -1, -3), (0, -5, -2), (0, -2, -20)])
+_SQUARED_EXPONENTIAL = _Space([(-4, 14), (-4, 14)], [(1.5, 1.5, -2), (2.5, 2.5, -8), (2, 2, -27)])
+_VOLTERRA = _Space([(-12, 12), (-35, 10)], [(0, -1, -3), (0, -5, -2), (0, -2, -20)])
 
 
 class Hyperparameters(NamedTuple):
@@ -50,12 +48,20 @@ class Likelihood:
     Volterra kernel's quadratic weight) and of the nugget.
     """
 
-    def __init__(self, windows: np.ndarray, targets: np.ndarray, lags: Lags, is_volterra: bool):
+    def __init__(
+        self,
+        windows: np.ndarray,
+        targets: np.ndarray,
+        lags: Lags,
+        is_volterra: bool,
+        max_nugget: float = MAX_NUGGET,
+    ) -> None:
         self.windows, self.targets, self.is_volterra = windows, targets, is_volterra
         # The Volterra kernel's input length scale would only duplicate its variances.
         groups = [lags.is_output] if is_volterra else [lags.is_output, ~lags.is_output]
         self.groups = np.array(groups, float).T
-        self.bounds, starts = _VOLTERRA if is_volterra else _SQUARED_EXPONENTIAL
+        bounds, starts = _VOLTERRA if is_volterra else _SQUARED_EXPONENTIAL
+        self.bounds = [*bounds, (math.log(_JITTER), math.log(max_nugget))]
         self.starts = list(np.array(starts, float))
 
     def hyperparameters(self, parameters: np.ndarray) -> Hyperparameters:

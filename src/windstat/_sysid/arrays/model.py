@@ -86,7 +86,7 @@ class Model:
         return np.where(self.lags.is_output, np.reshape(outputs, (-1, 1)), rest) / self.length_scale
 
     def basis(self, rows: np.ndarray) -> np.ndarray:
-        """Return the trend features of scaled lag vectors, then their remainders with the centres."""
+        """Return the trend features of scaled lag vectors, then their remainders per centre."""
         remainders = self.covariance.remainder(rows, self.centers.T)
         return np.hstack([self.covariance.trend(rows), remainders])
 

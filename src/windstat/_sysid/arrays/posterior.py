@@ -41,7 +41,9 @@ class Solution:
     triangle `trend_root`. `energy` is yᵀ K⁻¹ y.
     """
 
-    def __init__(self, remainder: np.ndarray, noise: float, trend: np.ndarray, targets: np.ndarray):
+    def __init__(
+        self, remainder: np.ndarray, noise: float, trend: np.ndarray, targets: np.ndarray
+    ) -> None:
         self.factor, self.noise = noisy_cholesky(remainder, noise)
         whitened = blas.dtrsm(1.0, self.factor, np.column_stack([trend, targets]), lower=True)
         self.whitened_trend = whitened[:, :-1]

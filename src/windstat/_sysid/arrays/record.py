@@ -11,7 +11,9 @@ from windstat._sysid.arrays.timeline import Lags, Timeline, padded
 class Record:
     """Two series on a timeline, and the `steps` at which they have a complete lag window."""
 
-    def __init__(self, lags: Lags, timeline: Timeline, inputs: np.ndarray, outputs: np.ndarray):
+    def __init__(
+        self, lags: Lags, timeline: Timeline, inputs: np.ndarray, outputs: np.ndarray
+    ) -> None:
         self.lags, self.timeline, self.inputs, self.outputs = lags, timeline, inputs, outputs
         slots = timeline.slots(lags.span)
         self._inputs = padded(inputs, slots, lags.span)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_JITTER = 0.02  # of a step: times are often rounded, or stored in single precision
+JITTER = 0.02  # of a step: times are often rounded, or stored in single precision
 _LONG_GAP = 10  # steps, after which a record may resume off the grid
 _MOST_GAPS = 1 / 3  # of all intervals
 
@@ -97,12 +97,12 @@ def _find_gaps(intervals: np.ndarray) -> np.ndarray:
         raise ValueError("Some times are missing (NaN or NaT). Drop those samples.")
     if shortest == 0:
         raise ValueError("Some times occur twice. Remove them with .drop_duplicates().")
-    if intervals.max() <= shortest * (1 + _JITTER):
+    if intervals.max() <= shortest * (1 + JITTER):
         return np.zeros(intervals.size, bool)
     step = np.quantile(intervals, 0.5, method="lower")
     multiples = intervals / step
     whole = np.maximum(np.round(multiples), 1)
-    off_grid = (np.abs(multiples - whole) > _JITTER * whole) & (multiples < _LONG_GAP)
+    off_grid = (np.abs(multiples - whole) > JITTER * whole) & (multiples < _LONG_GAP)
     is_gap = whole > 1
     if off_grid.any() or (is_gap.sum() > 1 and is_gap.mean() > _MOST_GAPS):
         odd = intervals[off_grid if off_grid.any() else is_gap]

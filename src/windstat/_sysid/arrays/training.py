@@ -10,7 +10,7 @@ from windstat._core.arrays.threads import serial
 from windstat._core.kernels.status import Status
 from windstat._sysid.arrays import equilibrium, posterior
 from windstat._sysid.arrays.excitation import relative_spectrum
-from windstat._sysid.arrays.likelihood import Hyperparameters, Likelihood, maximise
+from windstat._sysid.arrays.likelihood import MAX_NUGGET, Hyperparameters, Likelihood, maximise
 from windstat._sysid.arrays.model import FIELDS, Model
 from windstat._sysid.arrays.prediction import predict
 from windstat._sysid.arrays.record import Record
@@ -114,7 +114,11 @@ class _Trainer:
     def _likelihood(self, size: int) -> Likelihood:
         steps = self.record.random_steps(size)
         windows, targets = self.record.windows(steps), self.record.standard_outputs[steps]
-        return Likelihood(windows, targets, self.recipe.lags, self.recipe.is_volterra)
+        # The whole record may reveal a nonlinearity that the noise hides from its subset, so the
+        # remainder is then kept at the edge of what the subset can detect.
+        is_part = self.record.steps.size > 2 * self.recipe.subset
+        max_nugget = self.recipe.subset / 10 if is_part else MAX_NUGGET
+        return Likelihood(windows, targets, self.recipe.lags, self.recipe.is_volterra, max_nugget)
 
     def _fit(self, chosen: Hyperparameters, steps: np.ndarray) -> tuple[Model, dict[str, Any]]:
         fitted, scaling = self._condition(chosen, steps), self.record.scaling

@@ -7,17 +7,18 @@ import numpy as np
 from windstat._core.kernels.compile import inline, vector_kernel
 
 _LOG_2 = math.log(2)
-_SERIES = tuple(1 / math.factorial(power) for power in range(13, 1, -1))
+_SERIES = tuple((1 / math.factorial(n), 1 / math.factorial(n + 1)) for n in range(12, 0, -2))
 _SERIES_RANGE = 0.35
 
 
 @inline
 def _exp_tail(x: float) -> float:
     """Return exp(x) - 1 - x to the last digits, for |x| up to `_SERIES_RANGE`."""
-    total = 0.0
-    for coefficient in _SERIES:
-        total = total * x + coefficient
-    return total * x * x
+    square = x * x
+    even = odd = 0.0  # Two short chains of multiplications overlap, where a long one would wait.
+    for of_even, of_odd in _SERIES:
+        even, odd = even * square + of_even, odd * square + of_odd
+    return (even + odd * x) * square
 
 
 @inline

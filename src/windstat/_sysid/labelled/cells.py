@@ -40,7 +40,8 @@ def map_cells(
     shapes = {name: tuple(sizes[dim] for dim in out.dims) for name, out in outputs.items()}
     ranks = [len(core) for _, core in operands]
     on_blocks = partial(_each_cell, function, ranks, outputs, shapes)
-    if is_lazy(*(variable.data for variable, _ in operands)):
+    data = [variable.data for variable, _ in operands]
+    if is_lazy(*data):
         cell_bytes = 8 * sum(map(math.prod, shapes.values()))
         lazy = apply_blocks(
             on_blocks,
@@ -55,19 +56,19 @@ def map_cells(
         )
         return {name: array.variable for name, array in zip(outputs, lazy, strict=True)}
     cells = tuple(dict.fromkeys(d for v, core in operands for d in v.dims if d not in core))
-    arrays = on_blocks(*(_lined_up(variable, cells + core) for variable, core in operands))
+    pairs = zip(data, operands, strict=True)
+    arrays = on_blocks(*(_lined_up(values, v.dims, cells + core) for values, (v, core) in pairs))
     return {
         name: xr.Variable(cells + out.dims, array)
         for (name, out), array in zip(outputs.items(), arrays, strict=True)
     }
 
 
-def _lined_up(variable: xr.Variable, dims: Dims) -> np.ndarray:
-    values = np.asarray(variable.data)
-    if variable.dims == dims:
+def _lined_up(values: np.ndarray, own: Dims, dims: Dims) -> np.ndarray:
+    if own == dims:
         return values
-    values = values.transpose([variable.dims.index(dim) for dim in dims if dim in variable.dims])
-    return values[tuple(slice(None) if dim in variable.dims else None for dim in dims)]
+    values = values.transpose([own.index(dim) for dim in dims if dim in own])
+    return values[tuple(slice(None) if dim in own else None for dim in dims)]
 
 
 def _each_cell(
@@ -83,7 +84,7 @@ def _each_cell(
         block if shape == cells else np.broadcast_to(block, cells + block.shape[len(shape) :])
         for block, shape in zip(blocks, leading, strict=True)
     ]
-    arrays = {
+    arrays: dict[str, np.ndarray] = {
         name: np.full(cells + shapes[name], np.nan if issubclass(dtype, np.inexact) else 0, dtype)
         for name, (_, dtype) in outputs.items()
     }

@@ -179,7 +179,8 @@ def _coords(
 ) -> xr.Coordinates:
     """Join the coordinates. The record's win, but a scalar never hides a dimension's labels."""
     theirs = {n: c for n, c in other.coords.variables.items() if record_dims.issuperset(c.dims)}
-    coords, indexes = {}, {}
+    coords: dict[Hashable, xr.Variable] = {}
+    indexes: dict[Hashable, xr.Index] = {}
     for source, candidates in ((model, layout.cell_coords(model)), (other, theirs)):
         kept = {name: coord for name, coord in candidates.items() if coord.dims or name not in dims}
         if kept:

@@ -6,9 +6,11 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
+from windstat._core.labelled.blocks import load_metadata
+from windstat._core.labelled.names import TIME
 from windstat._core.labelled.time import elapsed_seconds
 from windstat._core.labelled.units import without_pint
-from windstat._sysid.arrays.timeline import Timeline
+from windstat._sysid.arrays.timeline import JITTER, Timeline
 
 
 def series(ds: xr.Dataset, name: Hashable, role: str, dim: Hashable) -> xr.Variable:
@@ -45,9 +47,27 @@ def _seconds(ds: xr.Dataset, dim: Hashable) -> np.ndarray:
     seconds = elapsed_seconds(ds, dim)
     if seconds is not None:
         return seconds
+    for name, coord in ds.coords.items():
+        if dim in coord.dims and (coord.dtype.kind in "Mm" or TIME.has_usual_name(name)):
+            return _shared_seconds(load_metadata(coord).variable, name, dim)
     warnings.warn(
         f"{dim!r} has no coordinate of dates or seconds, so the time step is taken as 1 s. "
         f"Give it one with .assign_coords({dim}=...).",
         stacklevel=4,
     )
     return np.arange(ds.sizes[dim], dtype=np.float64)
+
+
+def _shared_seconds(times: xr.Variable, name: Hashable, dim: Hashable) -> np.ndarray:
+    """Read times that each segment has for itself, as after ``coarsen(...).construct(...)``."""
+    rows = times.transpose(..., dim).values.reshape(-1, times.sizes[dim])
+    seconds = [elapsed_seconds(xr.Dataset(coords={"time": row}), "time") for row in rows]
+    if seconds[0] is None:
+        raise ValueError(f"{name!r} must hold dates, durations or seconds; it holds {rows.dtype}.")
+    intervals = np.diff(np.array(seconds, np.float64))
+    if not np.allclose(intervals, intervals[0], rtol=JITTER, atol=0):
+        raise ValueError(
+            f"The times in {name!r} are spaced differently from one cell to the next. Put the "
+            "record on a constant step, with NaN in its gaps, before cutting it into segments."
+        )
+    return seconds[0]

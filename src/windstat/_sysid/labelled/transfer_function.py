@@ -127,17 +127,17 @@ def _average(variables: dict[str, xr.Variable], over: Hashable) -> dict[str, xr.
     """Average the cells that have a model."""
     values = variables["transfer_function"]
     trained = values.notnull()
-    count = trained.sum(over)
+    count = trained.sum([over])
     divisor = count.where(count > 0)
-    mean = values.sum(over) * (1 / divisor)
+    mean = values.sum([over]) * (1 / divisor)
     averaged = {
         "transfer_function": mean,
-        "spread": ((abs(values - mean) ** 2).sum(over) / (count - 1).where(count > 1)) ** 0.5,
+        "spread": ((abs(values - mean) ** 2).sum([over]) / (count - 1).where(count > 1)) ** 0.5,
         "count": count,
-        "has_energy": 2 * variables["has_energy"].sum(over) > count,
+        "has_energy": 2 * variables["has_energy"].sum([over]) > count,
     }
     if "standard_error" in variables:
-        averaged["standard_error"] = (variables["standard_error"] ** 2).sum(over) ** 0.5 / divisor
+        averaged["standard_error"] = (variables["standard_error"] ** 2).sum([over]) ** 0.5 / divisor
     return averaged
 
 

@@ -40,19 +40,20 @@ def validate(
             f"model and the record. They share {shared}; name the segments' with over=."
         )
     tested, dim = f"test_{over}", record_dim(model, record)
-    others = record.reset_coords(drop=True).rename({over: tested})
+    labels = [name for name, coord in record.coords.items() if dim not in coord.dims]
+    others = record.drop_vars(set(labels) - set(record.xindexes)).rename({over: tested})
     measured = records.series(others, model.attrs["output"], "output", dim).astype(np.float64)
     found = run(model, others, free_run=free_run, variance=False)
 
     is_unseen = model[over].variable != others[tested].variable
     error = found.variables["prediction"] - measured
-    is_scored = np.isfinite(error) & is_unseen
-    count = is_scored.sum(dim)
+    is_scored = (abs(error) < np.inf) & is_unseen
+    count = is_scored.sum([dim])
     status = found.variables["status"]
     divisor = count.where((count > 0) & (status != Status.DIVERGED.value))
 
     def mean(values: xr.Variable) -> xr.Variable:
-        return values.set_dims(error.sizes).where(is_scored, 0).sum(dim) / divisor
+        return values.set_dims(error.sizes).where(is_scored, 0).sum([dim]) / divisor
 
     def labelled(values: xr.Variable) -> xr.DataArray:
         return found["status"].copy(data=values.transpose(*status.dims).data, deep=False)

@@ -1,4 +1,4 @@
-"""Test signals: wave spectra, random seas, and the forces that tables of transfer functions give."""
+"""Test signals: wave spectra, random seas, and forces from tables of transfer functions."""
 
 from collections.abc import Callable, Hashable
 from functools import partial
@@ -187,7 +187,7 @@ def _sum_waves(
     arrays = [sea["time"], sea["frequency"], amplitude]
     core_dims: list[list[str]] = [["time"], ["wave"], ["wave"]]
     if table is not None:
-        dims = [dim for dim in ("omega1", "omega2") if dim in table.dims]
+        dims: list[str] = [dim for dim in ("omega1", "omega2") if dim in table.dims]
         arrays += [*(table[dim] for dim in dims), table]
         core_dims += [*([dim] for dim in dims), dims]
     return xr.apply_ufunc(
