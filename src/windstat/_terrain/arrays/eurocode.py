@@ -26,7 +26,7 @@ def orography_factors(*columns: np.ndarray) -> np.ndarray:
 def raster_noise(elevation: np.ndarray) -> float:
     """Return the standard deviation of a raster's cell-to-cell noise, in its own unit.
 
-    It comes from the median fourth difference, which smooth hills and a few sharp edges leave at 0.
+    It comes from the median fourth difference, which smooth hills and sharp edges leave at 0.
     """
     medians = [0.0]
     for raster in (elevation, elevation.T):
@@ -59,8 +59,8 @@ def eurocode_maps(
             pace = heading / steps  # rows and columns crossed in a metre
             along, across = sorted(abs(pace), reverse=True)
             _downwind(factor, pace)[...] = _map_down_rows(
-                np.require(_downwind(elevation, pace), requirements="CW"),
-                # Rounding puts the lines of the eight main directions exactly on the cells.
+                np.require(_downwind(elevation, pace), requirements=["C", "W"]),
+                # Rounding puts lines along an axis or a diagonal exactly on the cells.
                 drift=round(float(across / along), 12),
                 step=1 / along,
                 spacings=np.abs(steps if abs(pace[0]) >= abs(pace[1]) else steps[::-1]),

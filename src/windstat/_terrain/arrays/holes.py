@@ -52,9 +52,9 @@ def _halved(ground: np.ndarray) -> np.ndarray:
 def _laplacian(cells: np.ndarray, weights: np.ndarray) -> sparse.csr_array:
     """Return the rows of the five-point Laplacian for the chosen cells, with level edges."""
     row, column = cells.nonzero()
-    neighbours = np.ravel_multi_index(
-        (row[:, None] + [0, -1, 1, 0, 0], column[:, None] + [0, 0, 0, -1, 1]), cells.shape, "clip"
-    )
+    down, across = np.array([[0, -1, 1, 0, 0], [0, 0, 0, -1, 1]])
+    around = (row[:, None] + down, column[:, None] + across)
+    neighbours = np.ravel_multi_index(around, cells.shape, "clip")
     stencil = np.tile([-2 * weights.sum(), *np.repeat(weights, 2)], len(row))
     positions = (np.repeat(np.arange(len(row)), 5), neighbours.ravel())
     return sparse.csr_array((stencil, positions), shape=(len(row), cells.size))

@@ -11,7 +11,7 @@ from windstat._terrain.arrays.margins import make_periodic
 from windstat._terrain.arrays.response import DECAYED, wave_response
 from windstat._terrain.kernels.spectrum import apply_response, positive_factor
 
-_OCTAVE_STEP = 0.6  # between solved wavenumbers, in their natural logarithm
+_LOG_STEP = 0.6  # between solved wavenumbers, in their natural logarithm
 _ANGLES = 11
 _REFINEMENT = 8  # table entries for each solved one
 
@@ -56,11 +56,11 @@ def _response_table(
     k: np.ndarray, height: float, roughness: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the response on (wavenumber, root of the cosine), and the row of each wavenumber."""
-    position = np.log(DECAYED / height / k) / _OCTAVE_STEP
+    position = np.log(DECAYED / height / k) / _LOG_STEP
     first = math.floor(position.min())
     nodes = np.arange(first, max(math.floor(position.max()) + 2, first + 4))
     roots = np.linspace(0, 1, _ANGLES)
-    wavenumbers = DECAYED / height * np.exp(-_OCTAVE_STEP * nodes)
+    wavenumbers = DECAYED / height * np.exp(-_LOG_STEP * nodes)
     table = wave_response(wavenumbers[:, None], roots**2, height, roughness)
     for axis, size in enumerate(table.shape):
         finer = np.linspace(0, size - 1, (size - 1) * _REFINEMENT + 1)

@@ -40,7 +40,7 @@ def speedup_maps(
 def steep_cells(elevation: np.ndarray, *, steps: tuple[float, float]) -> np.ndarray:
     """Tell where the slope, in any direction, is enough for the flow to separate."""
     steep = np.empty(elevation.shape, bool)
-    flag_steep(np.require(elevation, np.float64, "CW"), *steps, steep)
+    flag_steep(np.require(elevation, np.float64, ["C", "W"]), *steps, steep)
     return steep
 
 

@@ -3,7 +3,7 @@
 The wind blows towards higher indices. Heights, and the height `z` above the ground, are in units
 of the distance between samples, so a difference of neighbours is a slope.
 
-Every yes-or-no question has a narrow band in which the answer fades, and lengths are measured
+Most yes-or-no questions have a narrow band in which the answer fades, and lengths are measured
 between levels and not between single samples. So neighbouring lines give similar factors.
 """
 

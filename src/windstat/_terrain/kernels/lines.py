@@ -61,7 +61,7 @@ def trace_lines(
             column = first + shift[i]
             for n in range(max(-column, 0), min(count, columns + 1 - column)):
                 excess[i, column + n] = marks[n, i]
-                distance[i, column + n] = to_crest[n, i] * step
+                distance[i, column + n] = max(to_crest[n, i] - 0.5, 0.0) * step
 
 
 @kernel
@@ -90,7 +90,7 @@ def blend_lines(
         for _ in range(2):
             _average(row[:count], radius, sums)
         for j in range(size - 1):
-            factor[i, j] = 1 + row[j] + lag * (row[j + 1] - row[j])
+            factor[i, j] = 1 + (1 - lag) * row[j] + lag * row[j + 1]
 
 
 @kernel

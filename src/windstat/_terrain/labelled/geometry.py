@@ -1,6 +1,7 @@
 """How far apart a raster's cells are on the ground, and which way is north."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 import pyproj
@@ -78,7 +79,7 @@ def _in_the_middle(crs: pyproj.CRS, y: np.ndarray, x: np.ndarray) -> tuple[np.nd
 
 def _metres(crs: pyproj.CRS, x: np.ndarray, y: np.ndarray, dx: float, dy: float) -> np.ndarray:
     """Return the distance on the ground from (x - dx, y - dy) to (x + dx, y + dy)."""
-    geodetic = crs.source_crs if crs.is_geographic and crs.is_derived else crs.geodetic_crs
+    geodetic: Any = crs.source_crs if crs.is_geographic and crs.is_derived else crs.geodetic_crs
     to_angles = pyproj.Transformer.from_crs(crs, geodetic, always_xy=True).transform
     ends = np.array([*to_angles(x - dx, y - dy), *to_angles(x + dx, y + dy)])
     return geodetic.get_geod().inv(*np.degrees(ends * _unit(geodetic)))[2]

@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from windstat._core.arrays.arguments import one_of
-from windstat._core.labelled.blocks import apply_blocks, is_lazy
+from windstat._core.labelled.blocks import apply_blocks, is_lazy, load_metadata
 from windstat._core.labelled.results import described
 from windstat._core.labelled.units import in_metres
 from windstat._terrain.arrays.eurocode import orography_factors
@@ -54,11 +54,11 @@ def orography_factor(
         "x": x,
         "z": z,
     }
-    inputs = {name: _as_length(name, value) for name, value in lengths.items()}
+    inputs: dict[str, Any] = {name: _as_length(name, value) for name, value in lengths.items()}
     inputs["kind"] = cliff = _is_cliff(kind)
     _check_signs(inputs)
     if any(isinstance(value, xr.DataArray) for value in inputs.values()):
-        factor = _labelled_factor(inputs)
+        factor: Any = _labelled_factor(inputs)
     else:
         factors = orography_factors(*inputs.values())
         factor = factors if factors.ndim else float(factors)
@@ -89,7 +89,7 @@ def _as_length(name: str, value: Any) -> xr.DataArray | np.ndarray:
 
 
 def _is_cliff(kind: Any) -> xr.DataArray | np.ndarray:
-    kinds = kind.compute() if isinstance(kind, xr.DataArray) else np.asarray(kind)
+    kinds = load_metadata(kind) if isinstance(kind, xr.DataArray) else np.asarray(kind)
     for name in set(np.ravel(kinds).tolist()):
         one_of("kind", name, ("hill", "cliff"))
     return kinds == "cliff"
