@@ -185,6 +185,7 @@ def accuracy_figures(provider, name):
     error = unseen_error(ds)
     yield beside_kriging(label, error, "≤ 1.02×", error <= 1.02 * kriging)
     yield beside_kriging("the same, with equal weights", unseen_error(ds, weights="equal"))
+    yield beside_kriging("the same, with no anisotropy", unseen_error(ds, anisotropy=1))
     check = ds.windstat.cross_validate()
     yield beside_kriging("the same, as cross_validate() gives it", float(check.overall_rmse))
     paper = unseen_error(ds, smoothing=1e-6)

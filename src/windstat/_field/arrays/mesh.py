@@ -104,11 +104,6 @@ class Mesh:
         """Return the basis of the value, or of the slope along x or y, at points or on a grid."""
         return Basis(*_axis_basis(self.x, x, dx), *_axis_basis(self.y, y, dy), grid)
 
-    def energy(self, tension: float) -> np.ndarray:
-        """Return the blocks of the energy matrix."""
-        x, y = elements.axis_integrals(self.x), elements.axis_integrals(self.y)
-        return elements.assemble_energy(x, y, float(tension))
-
     def planes(self) -> np.ndarray:
         """Return the splines 1, x and y."""
         planes = np.zeros((3, *self.shape))

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from windstat._core.arrays.threads import map_slices, serial
+from windstat._field.arrays.energy import Energy
 from windstat._field.arrays.mesh import Basis, Mesh
 
 # Below this, tension changes the energy by less than rounding can resolve.
@@ -23,11 +24,11 @@ class Penalty:
     the central knot hold them, which makes R definite and leaves a fit with free trends unchanged.
     """
 
-    def __init__(self, mesh: Mesh, tension: float) -> None:
+    def __init__(self, mesh: Mesh, energy: Energy) -> None:
         self.mesh = mesh
-        slack = tension < _SLACK
+        slack = energy.tension < _SLACK
         self.trends = mesh.planes()[: 3 if slack else 1]
-        blocks = mesh.energy(0 if slack else tension)
+        blocks = (energy._replace(tension=0) if slack else energy).matrix(mesh)
         row, column = np.argmin(abs(mesh.y)), 2 * np.argmin(abs(mesh.x))
         held = [column, column + 1, column + mesh.shape[1]][: len(self.trends)]
         blocks[row, 0, held, held] *= _STIFF

@@ -20,17 +20,20 @@ class Spline:
     def __init__(
         self, settings: Settings, stations: Stations, sample: np.ndarray, *, standard_error: bool
     ) -> None:
-        self._choice = Tuner(settings).choose(sample, stations.weights)
-        self._uncertainty = Uncertainty(self._choice, sample) if standard_error else None
-        self.summary = self._choice.summary(stations.used)
+        choice = Tuner(settings).choose(sample, stations.weights)
+        self.summary = choice.summary(stations.used)
+        self._responses, self._smoother = choice.response.splines, choice.smoother()
+        self._uncertainty = (
+            Uncertainty(choice.response, self._smoother, sample) if standard_error else None
+        )
 
     def fill(self, wind: np.ndarray, tile: Tile, out: Mapping[str, np.ndarray]) -> None:
         """Fit the regional `wind`, and write each quantity that `out` names on (step, site)."""
         energy = np.empty(len(wind))
-        responses = np.ascontiguousarray(self._choice.responses[:, *tile.basis.window()])
+        responses = np.ascontiguousarray(self._responses[:, *tile.basis.window()])
 
         def fill_steps(steps: slice) -> None:
-            loads, levels, energy[steps] = self._choice.smoother.solve(wind[steps])
+            loads, levels, energy[steps] = self._smoother.solve(wind[steps])
             u, v = np.tensordot(np.concatenate([loads, levels], axis=2), responses, 1)
             _evaluate(u, v, tile, {name: values[steps] for name, values in out.items()})
 

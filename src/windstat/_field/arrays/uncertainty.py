@@ -7,7 +7,7 @@ import numpy as np
 
 from windstat._field.arrays.mesh import Basis
 from windstat._field.arrays.smoother import LeftOut, Smoother
-from windstat._field.arrays.tuning import Choice
+from windstat._field.arrays.tuning import Response
 from windstat._field.kernels.elements import fill_quadratic_form
 
 # The record's variance counts as this many degrees of freedom in that of a step.
@@ -55,16 +55,16 @@ class ErrorScale:
 class Uncertainty:
     """The standard error of a spline at any point."""
 
-    def __init__(self, choice: Choice, sample: np.ndarray) -> None:
-        self._choice = choice
-        self._scale = ErrorScale(choice.smoother, sample)
-        self._covariance = choice.penalty.inverse_blocks()
+    def __init__(self, response: Response, smoother: Smoother, sample: np.ndarray) -> None:
+        self._responses, self._smoother = response.splines, smoother
+        self._scale = ErrorScale(smoother, sample)
+        self._covariance = response.penalty.inverse_blocks()
 
     def standard_error(self, wind: np.ndarray, energy: np.ndarray, points: Basis) -> np.ndarray:
         """Return the standard error on (step, point), given each step's `Solution.energy`."""
         prior = np.empty(points.size)
         fill_quadratic_form(self._covariance, *points.arrays, prior)
-        covariance, trend = np.split(points.evaluate(self._choice.responses), [wind.shape[1]])
-        variance = prior - self._choice.smoother.explained_variance(wind, covariance, trend)
+        covariance, trend = np.split(points.evaluate(self._responses), [wind.shape[1]])
+        variance = prior - self._smoother.explained_variance(wind, covariance, trend)
         scale = self._scale.of_steps(energy, np.isfinite(wind).sum(axis=1))
         return np.sqrt(scale[:, None] * (np.maximum(variance, 0) + self._scale.noise))

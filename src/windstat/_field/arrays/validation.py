@@ -26,14 +26,14 @@ class Validation:
         tuner = Tuner(settings)
         choice = tuner.choose(sample, stations.weights)
         self.summary = choice.summary(stations.used)
-        self._whole = choice.smoother
+        self._whole = choice.smoother()
         del choice  # its responses are large
 
         def without(fold: np.ndarray) -> tuple[np.ndarray, Smoother, ErrorScale]:
             rest = sample.copy()
             rest[:, fold] = np.nan
             fixed = settings.smoothing is not None
-            smoother = self._whole if fixed else tuner.choose(rest, stations.weights).smoother
+            smoother = self._whole if fixed else tuner.choose(rest, stations.weights).smoother()
             return fold, smoother, ErrorScale(smoother, rest)
 
         size = stations.used.size

@@ -48,47 +48,33 @@ def fill_basis(
 
 @kernel
 def axis_integrals(knots: np.ndarray) -> np.ndarray:
-    """Return the integrals of products of the axis's functions, their slopes and their bends."""
-    integrals = np.zeros((3, 2 * knots.size, 2 * knots.size))
+    """Return, at [m, n, i, k], the integral of derivative m of function i times n of k."""
+    integrals = np.zeros((3, 3, 2 * knots.size, 2 * knots.size))
     for cell in range(knots.size - 1):
         width = knots[cell + 1] - knots[cell]
-        for derivative in range(3):
-            for node in range(_GAUSS_POINTS.size):
-                shape = hermite((_GAUSS_POINTS[node] + 1) / 2, width, derivative)
-                share = _GAUSS_WEIGHTS[node] * width / 2
-                for a in range(4):
-                    for b in range(4):
-                        integrals[derivative, 2 * cell + a, 2 * cell + b] += (
-                            share * shape[a] * shape[b]
-                        )
+        for node in range(_GAUSS_POINTS.size):
+            t, share = (_GAUSS_POINTS[node] + 1) / 2, _GAUSS_WEIGHTS[node] * width / 2
+            for m, n in np.ndindex(3, 3):
+                first, second = hermite(t, width, m), hermite(t, width, n)
+                for a, b in np.ndindex(4, 4):
+                    integrals[m, n, 2 * cell + a, 2 * cell + b] += share * first[a] * second[b]
     return integrals
 
 
 @kernel
-def assemble_energy(x: np.ndarray, y: np.ndarray, tension: float) -> np.ndarray:
-    """Return R of equation 7, with tension, from the `axis_integrals` of x and y.
+def add_energy(x: np.ndarray, y: np.ndarray, factor: float, blocks: np.ndarray) -> None:
+    """Add one term to R of equation 7: `factor` times the product of two `axis_integrals`.
 
-    R is the matrix of the integral of f_xx² + 2 f_xy² + f_yy² + tension² (f_x² + f_y²). Only
-    neighbouring rows of knots meet: ``[j, 0]`` is the block of row j with itself, and ``[j, 1]``
-    that of row j + 1 with row j.
+    Only neighbouring rows of knots meet: ``blocks[j, 0]`` is that of row j with itself, and
+    ``blocks[j, 1]`` that of row j + 1 with row j.
     """
-    columns, rows = x.shape[1], y.shape[1]
-    blocks = np.zeros((rows // 2, 2, 2 * columns, 2 * columns))
+    columns, rows = len(x), len(y)
     for b in range(rows):
         for a in range(b - b % 2, min(b - b % 2 + 4, rows)):
             block = blocks[b // 2, a // 2 - b // 2]
             for i in range(columns):
                 for k in range(max(i - 3, 0), min(i + 4, columns)):
-                    bending = (
-                        x[2, i, k] * y[0, a, b]
-                        + 2 * x[1, i, k] * y[1, a, b]
-                        + x[0, i, k] * y[2, a, b]
-                    )
-                    stretching = x[1, i, k] * y[0, a, b] + x[0, i, k] * y[1, a, b]
-                    block[a % 2 * columns + i, b % 2 * columns + k] = (
-                        bending + tension * tension * stretching
-                    )
-    return blocks
+                    block[a % 2 * columns + i, b % 2 * columns + k] += factor * y[a, b] * x[i, k]
 
 
 @kernel
@@ -100,7 +86,7 @@ def fill_quadratic_form(
     y_weights: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Write φ'Mφ for the basis φ of each point, with M stored as in `assemble_energy`."""
+    """Write φ'Mφ for the basis φ of each point, with M stored as in `add_energy`."""
     columns = blocks.shape[2] // 2
     for point in range(out.size):
         total = 0.0

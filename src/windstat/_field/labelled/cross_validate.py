@@ -4,7 +4,6 @@ from collections.abc import Hashable
 from functools import partial
 from typing import Unpack
 
-import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
@@ -31,6 +30,7 @@ def cross_validate(
     terrain: xr.DataArray | xr.Dataset | None = None,
     terrain_model: str = "linear",
     tension: float | str = "auto",
+    anisotropy: tuple[float, float] | int | str = "auto",
     weights: ArrayLike | str = "auto",
     mesh: int | tuple[int, int] | str = "auto",
     dim: Hashable = "time",
@@ -38,12 +38,12 @@ def cross_validate(
 ) -> xr.Dataset:
     """Predict each station from the others, as ``field()`` would, and return the errors.
 
-    Smoothing, tension and weights are chosen again without the station, so its record has no part
+    All that is automatic is chosen again without the station, so its record has no part
     in its own prediction.
 
     Parameters
     ----------
-    smoothing, terrain, terrain_model, tension, weights, mesh, dim : optional
+    smoothing, terrain, terrain_model, tension, anisotropy, weights, mesh, dim : optional
         As in ``field()``.
     speed, direction, u, v, units : optional
         Where the wind is, as in ``wind()``.
@@ -64,6 +64,7 @@ def cross_validate(
         Request.of(None, None),
         smoothing=smoothing,
         tension=tension,
+        anisotropy=anisotropy,
         weights=weights,
         mesh=mesh,
         terrain=terrain,
@@ -78,19 +79,15 @@ def cross_validate(
     model = partial(Validation, problem.settings)
     outcome = problem.run(Job(model, True, QUANTITIES, shape, lambda _: problem.stations))
 
-    def on_stations(data: np.ndarray, *, per_step: bool) -> xr.DataArray:
-        return network.label(data.reshape(*data.shape[:-1], *shape), dims, per_step=per_step)
-
     found = {n: network.label(data, dims, per_step=True) for n, data in outcome.quantities.items()}
     time = [] if network.time is None else [network.time]
     variables = {name: described(found[name], label, "m s-1") for name, label in _PER_STEP.items()}
     variables |= _scores(found, time, dims)
-    variables |= counts(on_stations(outcome.wind, per_step=True), time)
+    wind = outcome.wind.reshape(*outcome.wind.shape[:-1], *shape)
+    variables |= counts(network.label(wind, dims, per_step=True), time)
     no_score = xr.where(variables["count"] > 0, Status.TOO_FEW_SAMPLES.value, Status.NO_DATA.value)
     variables["status"] = status_variable(no_score * variables["rmse"].isnull())
-    variables |= problem.chosen(outcome)
-    station_weights = on_stations(outcome.summary[..., 2:], per_step=False)
-    variables["station_weight"] = described(station_weights, "weight of the station", "1")
+    variables |= problem.chosen(outcome, network.positions.x.sizes)
     variables["eastward_error"] = network.with_coords(variables["eastward_error"], stations=True)
     return make_result("cross_validation", variables, problem.attrs)
 

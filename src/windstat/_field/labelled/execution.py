@@ -13,8 +13,9 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from windstat._core.labelled.blocks import CHUNK_BYTES, as_task
+from windstat._field.arrays.sample import sample_steps
 from windstat._field.arrays.sites import Stations
-from windstat._field.arrays.tuning import sample_steps
+from windstat._field.arrays.tuning import SUMMARY
 
 _TILE = 2**18
 
@@ -65,7 +66,7 @@ class InMemory:
         sites = job.sites(tuple(slice(None) for _ in job.shape))
         size = math.prod(job.shape)
         values = {name: np.empty((*cells, steps, size)) for name in job.quantities}
-        summary = np.empty((*cells, 2 + count))
+        summary = np.empty((*cells, len(SUMMARY) + count))
         sample = sample_steps(steps * job.sampled, count)
         model = None
         for cell in np.ndindex(*cells):
@@ -107,11 +108,11 @@ class Lazy:
         wind = da.map_blocks(as_task(_read), first, second, stations, convert, meta=meta)
         models = self._models(job, stations, wind)
         summaries = [
-            da.from_delayed(self.share(_summary, model), (2 + count,), float)
+            da.from_delayed(self.share(_summary, model), (len(SUMMARY) + count,), float)
             for model in models.values()
         ]
         values = _evaluate(job, models, wind, tile)
-        summary = da.stack(summaries).reshape(*cells, 2 + count)
+        summary = da.stack(summaries).reshape(*cells, len(SUMMARY) + count)
         return Outcome(dict(zip(job.quantities, values, strict=True)), summary, wind)
 
     def _models(self, job: Job, stations: Any, wind: Any) -> dict[tuple[int, ...], Any]:

@@ -44,6 +44,7 @@ def field(
     terrain_model: str = "linear",
     *,
     tension: float | str = "auto",
+    anisotropy: tuple[float, float] | int | str = "auto",
     weights: ArrayLike | str = "auto",
     mesh: int | tuple[int, int] | str = "auto",
     standard_error: bool = False,
@@ -65,8 +66,8 @@ def field(
         projected. 1-D arrays span a grid, and two DataArrays that share a dimension are a list of
         points. By default a grid covers the stations, or the terrain if there is one.
     smoothing : float or "auto"
-        "auto" chooses it, the tension and the weights by the error at stations left out, for the
-        whole record. With a number nothing is chosen.
+        "auto" chooses it, the tension, the anisotropy and the weights by the error at stations
+        left out, for the whole record. With a number nothing is chosen.
     terrain : DataArray, optional
         Elevation with a coordinate system, or maps from `windstat.speedup`. Each station's own
         speed-up is divided out before the fit, and each point's is applied after it. The field is
@@ -76,6 +77,9 @@ def field(
     tension : float or "auto"
         Slopes die away beyond the stations over about ``1 / tension`` widths. With a given
         `smoothing`, "auto" is no tension, as in the paper.
+    anisotropy : (float, float), 1 or "auto"
+        How many times farther a station reaches along an axis than across it, as along a coast,
+        and that axis in degrees clockwise from grid north. 1 is the same reach all round.
     weights : array_like, DataArray or str
         A weight for each station, or the name of a variable that holds them; zero leaves a station
         out. "auto" lowers the weight of stations that disagree with their neighbours far more than
@@ -98,14 +102,16 @@ def field(
     Dataset
         ``eastward_wind`` and ``northward_wind`` in m/s on (time, ..., y, x), with x and y named as
         in the record. For each step, ``count``, ``missing_count`` and ``excluded_count`` of
-        stations and a ``status``. The ``smoothing``, ``tension`` and ``station_weight`` used, and
-        the positions ``station_x`` and ``station_y``. Lazy if the record is.
+        stations and a ``status``. The ``smoothing``, ``tension``, ``anisotropy`` and
+        ``station_weight`` used, and the positions ``station_x`` and ``station_y``. Lazy if the
+        record is.
     """
     problem = Problem(
         obj,
         Request.of(x, y),
         smoothing=smoothing,
         tension=tension,
+        anisotropy=anisotropy,
         weights=weights,
         mesh=mesh,
         terrain=terrain,
@@ -125,9 +131,7 @@ def field(
     }
     variables |= counts(network.label(outcome.wind, [_STATION], per_step=True), [_STATION])
     variables["status"] = status_variable((variables["count"] == 0) * Status.NO_DATA.value)
-    variables |= problem.chosen(outcome)
-    station_weights = network.label(outcome.summary[..., 2:], [_STATION], per_step=False)
-    variables["station_weight"] = described(station_weights, "weight of the station", "1")
+    variables |= problem.chosen(outcome, {_STATION: network.placed.size})
     variables["count"] = network.with_coords(variables["count"])
     result = make_result("field", variables, problem.attrs)
     return targets.locate(result.assign_coords(targets.station_coords(_STATION)))

@@ -1,21 +1,22 @@
 """What ``field()`` and ``cross_validate()`` share: their arguments, made ready to run."""
 
 import warnings
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import xarray as xr
 
-from windstat._core.arrays.arguments import non_negative, one_of, whole_number
+from windstat._core.arrays.arguments import non_negative, one_of, positive, whole_number
 from windstat._core.labelled.blocks import is_lazy
 from windstat._core.labelled.results import described
 from windstat._core.labelled.source import Source
+from windstat._field.arrays.energy import to_anisotropy
 from windstat._field.arrays.exposure import Maps
 from windstat._field.arrays.mesh import Mesh
 from windstat._field.arrays.sites import Stations
-from windstat._field.arrays.tuning import Settings
+from windstat._field.arrays.tuning import SUMMARY, Settings
 from windstat._field.labelled.execution import InMemory, Job, Lazy, Outcome
 from windstat._field.labelled.network import Network
 from windstat._field.labelled.targets import Request
@@ -23,7 +24,13 @@ from windstat._field.labelled.targets import Request
 if TYPE_CHECKING:
     from windstat._field.labelled.terrain import Terrain
 
-_MOST_CELLS_ALONG = 128
+_MOST_CELLS_ALONG, _MOST_ANISOTROPY = 128, 100
+_CHOSEN = {
+    "smoothing": ("smoothing, with the network's width as the unit of length", "1"),
+    "tension": ("tension, in inverse widths of the network", "1"),
+    "anisotropy": ("a station's longest reach over its shortest", "1"),
+    "anisotropy_direction": ("axis of the longest reach, clockwise from grid north", "degree"),
+}
 
 
 class Problem:
@@ -36,6 +43,7 @@ class Problem:
         *,
         smoothing: Any,
         tension: Any,
+        anisotropy: Any,
         weights: Any,
         mesh: Any,
         terrain: Any,
@@ -47,7 +55,7 @@ class Problem:
             _auto_or_number("smoothing", smoothing),
             _auto_or_number("tension", tension),
         )
-        cells = _mesh_cells(mesh)
+        cells, stretch = _mesh_cells(mesh), _anisotropy(anisotropy)
         one_of("terrain_model", terrain_model, ("linear", "eurocode"))
         weighting, weights = _weighting(weights, obj)
         network = Network.find(obj, weights, dim, **source)
@@ -62,7 +70,11 @@ class Problem:
         x, y = self.plane.place(*network.points())
         learn = weighting == "auto" and smoothing is None and not network.gridded
         self.mesh = Mesh.automatic(x, y) if cells is None else Mesh.uniform(x, y, cells)
-        self.settings = Settings(self.mesh, x, y, smoothing, tension, learn, network.gridded)
+        if stretch is None and (network.gridded or smoothing is not None):
+            stretch, anisotropy = 0j, 1
+        self.settings = Settings(
+            self.mesh, x, y, smoothing, tension, stretch, learn, network.gridded
+        )
 
         self.runner = Lazy() if network.lazy or (ground and is_lazy(ground.maps)) else InMemory()
         self.maps = None
@@ -78,6 +90,7 @@ class Problem:
         self.attrs = {
             "smoothing": "auto" if smoothing is None else smoothing,
             "tension": "auto" if tension is None and smoothing is None else tension or 0.0,
+            "anisotropy": anisotropy,
             "weights": "equal" if weighting == "auto" and not learn else weighting,
             "mesh": cells or "auto",
             "terrain_model": ground and ground.maps.attrs.get("model", "given"),
@@ -88,17 +101,16 @@ class Problem:
         """Run `job` on the record."""
         return self.runner.run(job, self.stations, self.network.convert, *self.network.records())
 
-    def chosen(self, outcome: Outcome) -> dict[str, xr.DataArray]:
-        """Return the smoothing and the tension of each cell."""
-        names = {
-            "smoothing": "smoothing, epsilon, with the network's width as the unit of length",
-            "tension": "tension, in inverse widths of the network",
-        }
+    def chosen(self, outcome: Outcome, stations: Mapping[Any, int]) -> dict[str, xr.DataArray]:
+        """Return the settings of each cell, with the weights on the dimensions `stations`."""
+        label, summary = partial(self.network.label, per_step=False), outcome.summary
+        weights = summary[..., len(SUMMARY) :].reshape(*summary.shape[:-1], *stations.values())
         return {
-            name: described(
-                self.network.label(outcome.summary[..., k], [], per_step=False), long_name, "1"
-            )
-            for k, (name, long_name) in enumerate(names.items())
+            **{
+                name: described(label(summary[..., k], []), *_CHOSEN[name])
+                for k, name in enumerate(SUMMARY)
+            },
+            "station_weight": described(label(weights, [*stations]), "weight of the station", "1"),
         }
 
 
@@ -121,6 +133,19 @@ def _auto_or_number(name: str, value: object) -> float | None:
     if value != "auto":
         raise ValueError(f"{name} must be 'auto' or a number, zero or above; got {value!r}.")
     return None
+
+
+def _anisotropy(value: Any) -> complex | None:
+    if isinstance(value, str) and value == "auto":
+        return None
+    if np.shape(value) == () and value == 1:
+        return 0j
+    if np.shape(value) != (2,) or not 1 <= positive("anisotropy", value[0]) <= _MOST_ANISOTROPY:
+        raise ValueError(
+            f"anisotropy must be 'auto', 1 for none, or a ratio from 1 to {_MOST_ANISOTROPY} and "
+            f"a direction in degrees, as in (2, 45); got {value!r}."
+        )
+    return to_anisotropy(value[0], non_negative("the direction of anisotropy", value[1]))
 
 
 def _mesh_cells(mesh: Any) -> tuple[int, int] | None:
