@@ -135,15 +135,20 @@ def with_coords_of(array: xr.DataArray, *sources: xr.DataArray) -> xr.DataArray:
 
     Coordinates are never compared, as that would compute lazy ones.
     """
-    for source in reversed(sources):
-        unfit = [
-            name
-            for name, coord in source.coords.variables.items()
-            if any(array.sizes.get(dim) != length for dim, length in coord.sizes.items())
-            or (name in array.dims and coord.ndim == 0)
-        ]
-        array = array.assign_coords(source.coords.to_dataset().drop_vars(unfit).coords)
-    return array
+    variables: dict[Hashable, xr.Variable] = {}
+    indexes: dict[Hashable, xr.Index] = {}
+    sizes = array.sizes
+    for source in (*sources, array):
+        own_indexes = source.xindexes
+        for name, coord in source.coords.variables.items():
+            fits = all(sizes.get(dim) == length for dim, length in coord.sizes.items())
+            if fits and name not in variables and not (name in sizes and coord.ndim == 0):
+                variables[name] = coord
+                if name in own_indexes:
+                    indexes[name] = own_indexes[name]
+    if not variables:
+        return array
+    return xr.DataArray(array.variable, xr.Coordinates(variables, indexes), name=array.name)
 
 
 def load_metadata(array: xr.DataArray) -> xr.DataArray:
