@@ -1,3 +1,5 @@
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -83,3 +85,21 @@ def test_threads_do_not_nest():
     assert set(map_slices(lambda part: thread_count(), 8)) == {1}
     with serial():
         assert map_slices(lambda part: part, 8) == [slice(0, 8)]
+
+
+def test_blas_is_restored_by_another_thread_than_the_one_that_limited_it():
+    before, entered, release = blas_threads(), threading.Event(), threading.Event()
+
+    def hold():
+        with serial():
+            entered.set()
+            release.wait()
+
+    with ThreadPoolExecutor(1) as pool:
+        first = pool.submit(hold)
+        entered.wait()
+        with serial():
+            release.set()
+            first.result()
+            assert set(blas_threads()) <= {1}
+        assert blas_threads() == before

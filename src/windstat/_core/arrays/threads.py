@@ -13,10 +13,10 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numba
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
 
 _Result = TypeVar("_Result")
 
@@ -71,37 +71,40 @@ class _BlasLimit:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._holders = 0
-        self._limits: dict[ThreadpoolController, Any] = {}
+        self._original: dict[str, tuple[LibController, int]] = {}
 
     @contextmanager
     def held(self) -> Iterator[None]:
         with self._lock:
-            libraries = _blas_libraries("scipy.linalg" in sys.modules)
-            if libraries not in self._limits:
-                self._limits[libraries] = libraries.limit(limits=1)
+            for library in _blas_libraries("scipy.linalg" in sys.modules):
+                self._original.setdefault(library.filepath, (library, library.num_threads))
+                _set_threads(library, 1)
             self._holders += 1
         try:
             yield
         finally:
             with self._lock:
                 self._holders = max(self._holders - 1, 0)
-                if self._holders == 0:
-                    self._restore()
+                while self._holders == 0 and self._original:
+                    _set_threads(*self._original.popitem()[1])
 
     def reset_after_fork(self) -> None:
         # The threads that held the lock or the limit do not exist in the child.
         self._lock = threading.Lock()
         self._holders = 0
 
-    def _restore(self) -> None:
-        while self._limits:
-            self._limits.popitem()[1].restore_original_limits()
+
+def _set_threads(library: LibController, count: int) -> None:
+    library.set_num_threads(count)
+    # Newer threadpoolctl ignores every other thread until this one lets go.
+    if hasattr(library, "clear_controlling_thread"):
+        library.clear_controlling_thread()
 
 
 @cache
-def _blas_libraries(scipy_loaded: bool) -> ThreadpoolController:
+def _blas_libraries(scipy_loaded: bool) -> list[LibController]:
     # The search takes milliseconds, so it is repeated only when SciPy has brought its own BLAS.
-    return ThreadpoolController().select(user_api="blas")
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 _single_threaded_blas = _BlasLimit()
