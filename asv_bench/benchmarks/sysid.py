@@ -46,7 +46,9 @@ def moored(steps, seed=0):
 
 
 def standard_windows(ds):
-    u, y = ((series - series.mean()).values / series.values.std() for series in ds.values())
+    u, y = (
+        (series - series.mean()).values / series.values.std() for series in (ds.elevation, ds.force)
+    )
     steps = np.arange(LAGS, y.size)[:, None]
     return np.hstack([y[steps - np.arange(1, LAGS + 1)], u[steps - np.arange(LAGS + 1)]]), y[LAGS:]
 
@@ -109,24 +111,26 @@ class Graph:
         return len(ds.windstat.narx().windstat.transfer_function(QTF_GRID).data.dask)
 
 
+def training_figures(name, ds):
+    ours, peer = best_time(ds.windstat.narx, 10), best_time(lambda: scikit_learn(ds), 3)
+    yield speed_ratio(f"training, 280 × 41, {name}", ours, "scikit-learn", peer, 3)
+    ours = ds.windstat.narx().log_likelihood.item() + (SEGMENT - LAGS) * np.log(
+        ds.force.values.std()
+    )
+    peer = scikit_learn(ds).log_marginal_likelihood_value_
+    yield Figure(
+        "its log likelihood", f"{ours:.1f}", f"scikit-learn: {peer:.1f}", "no lower", ours >= peer
+    )
+
+
 def speed_figures():
     case = Segment()
     case.setup()
-    training, peer = best_time(case.time_training), best_time(case.time_training_scikit_learn, 3)
-    yield speed_ratio("training, 280 × 41", training, "scikit-learn", peer, 3)
-    ours = case.model.log_likelihood.item() + (SEGMENT - LAGS) * np.log(case.ds.force.values.std())
-    theirs = case.peer.log_marginal_likelihood_value_
-    yield Figure(
-        "its log likelihood",
-        f"{ours:.1f}",
-        f"scikit-learn: {theirs:.1f}",
-        "no lower",
-        ours >= theirs,
-    )
+    yield from training_figures("a noisy oscillator", case.ds)
     peer = best_time(lambda: scikit_learn_run(case.peer, case.windows[:300]), 3) / 300
     ours = best_time(case.time_free_run, 20) / RUN
     yield speed_ratio(f"free run, per step of {RUN:,}", ours, "scikit-learn", peer, 60)
-    qtf = best_time(case.time_qtf)
+    qtf, training = best_time(case.time_qtf), best_time(case.time_training)
     peer = f"training: {duration(training)}"
     yield Figure("100 × 100 QTF", duration(qtf), peer, "less than training", qtf < training)
 
@@ -175,12 +179,16 @@ def surge(floater, name):
     return (rows.re + 1j * rows.im).to_xarray()
 
 
-def ltf_error(floater, highest, lead):
-    ltf, w = surge(floater, "ltf"), np.linspace(0.35, 1.2, 35)
+def segments(floater, highest):
     spectrum = waves.jonswap(np.linspace(0.2, highest, 400), 0.5, 13)
     sea = waves.random_sea(spectrum, SEGMENT, STEP, segments=20)
-    models = sea.assign(force=waves.force(sea, ltf=ltf)).windstat.narx(lead=lead)
-    return percent(models.windstat.transfer_function(w).mean("segment"), ltf.interp(omega1=w))
+    return sea.assign(force=waves.force(sea, ltf=surge(floater, "ltf")))
+
+
+def ltf_error(floater, highest, lead):
+    w = np.linspace(0.35, 1.2, 35)
+    found = segments(floater, highest).windstat.narx(lead=lead).windstat.transfer_function(w)
+    return percent(found.mean("segment"), surge(floater, "ltf").interp(omega1=w))
 
 
 def qtf_error(floater, lags, steps=3000, smoothed=False):
@@ -195,6 +203,7 @@ def qtf_error(floater, lags, steps=3000, smoothed=False):
 
 def floater_figures():
     oc4, volturnus = "NREL's table", "IEA Wind Task 37's table"
+    yield from training_figures("VolturnUS-S surge", segments("volturnus", 2).isel(segment=0))
     yield error_row("OC4 surge LTF", ltf_error("oc4", 1.25, 0), oc4, 0.5)
     yield error_row("VolturnUS-S surge LTF, no lead", ltf_error("volturnus", 2, 0), volturnus)
     yield error_row("VolturnUS-S surge LTF, lead 8", ltf_error("volturnus", 2, 8), volturnus, 3)

@@ -15,9 +15,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import blas
 from scipy.special import gammainc
 
-from windstat._sysid.kernels.covariance import remainder_rows
+from windstat._sysid.kernels.covariance import remainder_rows, remainder_triangle
 
 KERNELS = ("squared_exponential", "volterra")
 
@@ -41,6 +42,12 @@ class Covariance(NamedTuple):
         """Return the remainder of each of `rows` with each of `columns`."""
         dots = rows @ columns.T
         remainder_rows(dots, squares(rows), squares(columns), self.envelope(columns), *self)
+        return dots
+
+    def remainder_among(self, rows: np.ndarray) -> np.ndarray:
+        """Return the lower triangle of ``remainder(rows, rows)``, laid out for LAPACK."""
+        dots = blas.dsyrk(1.0, rows.T, trans=True, lower=True)
+        remainder_triangle(dots.T, squares(rows), self.envelope(rows), *self)
         return dots
 
     def own_remainder(self, rows: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from scipy.linalg import blas, lapack
 from scipy.optimize import minimize
 
 from windstat._sysid.arrays.covariance import Covariance
-from windstat._sysid.arrays.posterior import Solution
+from windstat._sysid.arrays.posterior import Solution, invert_lower
 from windstat._sysid.arrays.timeline import Lags
 
 _JITTER = 1e-12  # the least nugget, well above the rounding errors of a Cholesky factorisation
@@ -76,7 +76,7 @@ class Likelihood:
         """Return the value, up to a constant, and its gradient tr(W dK) / 2."""
         covariance, length_scale, noise = self.hyperparameters(parameters)
         rows, size = self.windows / length_scale, len(self.targets)
-        remainder, trend = covariance.remainder(rows, rows).T, covariance.trend(rows)
+        remainder, trend = covariance.remainder_among(rows), covariance.trend(rows)
         solved = Solution(remainder, noise, trend, self.targets)
         value = math.log(solved.energy / size) + solved.log_determinant / size
 
@@ -91,7 +91,7 @@ class Likelihood:
 
 def maximise(likelihood: Likelihood, start: np.ndarray) -> tuple[np.ndarray, bool]:
     """Return the best parameter vector near `start`, and whether the search converged."""
-    options = {"ftol": _TOLERANCE, "gtol": 1e-4, "maxfun": _MAX_EVALUATIONS, "maxls": 8}
+    options = {"ftol": _TOLERANCE, "gtol": 5e-4, "maxfun": _MAX_EVALUATIONS, "maxls": 8}
     lower, upper = np.transpose(likelihood.bounds)
     best = math.inf
     # A stale curvature estimate can stall L-BFGS-B on a slope, so it is restarted there.
@@ -121,7 +121,7 @@ def _sensitivities(solved: Solution) -> tuple[np.ndarray, np.ndarray]:
     taken_by_trend = blas.dtrsm(1.0, solved.trend_root, solved.trend_coupling(), side=True)
     w_trend = blas.dtrsm(1.0, solved.trend_root, taken_by_trend, side=True, trans_a=True)
     w_trend -= np.outer(weights, solved.trend_weights / deviation)
-    w = lapack.dpotri(solved.factor, lower=True, overwrite_c=True)[0]
+    w = lapack.dlauum(invert_lower(solved.factor), lower=True, overwrite_c=True)[0]
     taken = np.column_stack([taken_by_trend, weights])
     return blas.dsyrk(-1.0, taken, beta=1.0, c=w, lower=True, overwrite_c=True), w_trend
 
@@ -135,8 +135,7 @@ def _squared_exponential_gradient(
     w_trend: np.ndarray,
 ) -> tuple[np.ndarray]:
     """Return tr(W dK) per log length scale, for which de = e z² and ds = -2 z z'."""
-    by_envelope = blas.dsymv(1.0, w * remainder, np.ones(len(rows)), lower=True)
-    by_envelope += np.einsum("ij,ij->i", w_trend, trend)
+    by_envelope = _row_sums(w, remainder) + np.einsum("ij,ij->i", w_trend, trend)
     slope = blas.dsyrk(1.0, trend[:, 1:], beta=1.0, c=remainder, lower=True, overwrite_c=True)
     return (2 * by_envelope @ rows**2 - 2 * _by_dot_product(rows, trend, slope, w, w_trend),)
 
@@ -150,7 +149,7 @@ def _volterra_gradient(
     w_trend: np.ndarray,
 ) -> tuple[np.ndarray, float]:
     """Return tr(W dK) per log length scale, for which ds = -2 z z', and for log q."""
-    by_quadratic = 2 * np.vdot(w.T, remainder.T) - w.diagonal() @ remainder.diagonal()
+    by_quadratic = _row_sums(w, remainder).sum()
     slope = blas.dsyrk(2 * covariance.quadratic, rows, c=remainder, lower=True, overwrite_c=True)
     return -2 * _by_dot_product(rows, trend, slope, w, w_trend), by_quadratic
 
@@ -162,3 +161,9 @@ def _by_dot_product(
     slope *= w
     of_remainder = np.einsum("ij,ij->j", rows, blas.dsymm(1.0, slope, rows, lower=True))
     return of_remainder + np.einsum("ij,ij->j", w_trend, trend)[1:]
+
+
+def _row_sums(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Sum the rows of the elementwise product of two symmetric matrices, from lower triangles."""
+    both_ways = np.einsum("ij,ij->i", first, second) + np.einsum("ij,ij->j", first, second)
+    return both_ways - first.diagonal() * second.diagonal()

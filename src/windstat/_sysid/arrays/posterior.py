@@ -14,6 +14,7 @@ from windstat._sysid.arrays.covariance import Covariance
 
 _RANK_TOLERANCE = 2e-14  # of the largest remainder
 _QR_PANEL = 64
+_SMALL_TRIANGLE = 80
 
 
 class Posterior(NamedTuple):
@@ -60,12 +61,12 @@ class Solution:
 
 def exact(covariance: Covariance, noise: float, rows: np.ndarray, targets: np.ndarray) -> Posterior:
     """Make every window a centre."""
-    solved = Solution(covariance.remainder(rows, rows).T, noise, covariance.trend(rows), targets)
+    solved = Solution(covariance.remainder_among(rows), noise, covariance.trend(rows), targets)
     return Posterior(
         rows,
         solved.weights,
         solved.trend_weights,
-        lapack.dtrtri(solved.factor, lower=True)[0],
+        invert_lower(solved.factor.copy("F")),
         lapack.dtrtri(solved.trend_root)[0].T,
         solved.trend_coupling().T,
         *_scales(solved.energy, solved.log_determinant, solved.noise, len(targets)),
@@ -123,6 +124,18 @@ def noisy_cholesky(matrix: np.ndarray, noise: float) -> tuple[np.ndarray, float]
     raise np.linalg.LinAlgError("The covariance matrix is not finite.")
 
 
+def invert_lower(triangle: np.ndarray) -> np.ndarray:
+    """Invert a lower triangle in place, by halves, which is faster than OpenBLAS's dtrtri."""
+    if len(triangle) <= _SMALL_TRIANGLE:
+        triangle[...] = lapack.dtrtri(triangle, lower=True)[0]
+        return triangle
+    half = len(triangle) // 2
+    first, last = invert_lower(triangle[:half, :half]), invert_lower(triangle[half:, half:])
+    corner = blas.dtrmm(-1.0, first, triangle[half:, :half], side=True, lower=True)
+    triangle[half:, :half] = blas.dtrmm(1.0, last, corner, lower=True, overwrite_b=True)
+    return triangle
+
+
 class _Ridge:
     """The weights w that minimise the energy |y - A w|² + |w|², from blocks of rows of (A, y).
 
@@ -147,7 +160,7 @@ def _inducing_points(
     covariance: Covariance, candidates: np.ndarray, max_centers: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Keep adding the candidate that the others explain least: a pivoted Cholesky factorisation."""
-    matrix = covariance.remainder(candidates, candidates).T
+    matrix = covariance.remainder_among(candidates)
     tolerance = _RANK_TOLERANCE * matrix.diagonal().max()
     factor, pivots, rank, _ = lapack.dpstrf(matrix, tol=tolerance, lower=True, overwrite_a=True)
     size = min(rank, max_centers)

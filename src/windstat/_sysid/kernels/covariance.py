@@ -70,3 +70,16 @@ def remainder_rows(
     """Apply `remainder_row` to a matrix of dot products."""
     for i in range(dots.shape[0]):
         remainder_row(dots[i], row_squares[i], squares, envelopes, is_volterra, quadratic)
+
+
+@vector_kernel
+def remainder_triangle(
+    dots: np.ndarray,
+    squares: np.ndarray,
+    envelopes: np.ndarray,
+    is_volterra: bool,
+    quadratic: float,
+) -> None:
+    """Apply `remainder_row` to the upper triangle of a symmetric matrix of dot products."""
+    for i in range(dots.shape[0]):
+        remainder_row(dots[i, i:], squares[i], squares[i:], envelopes[i:], is_volterra, quadratic)

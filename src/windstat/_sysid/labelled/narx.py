@@ -116,7 +116,9 @@ def narx(
         "subset": recipe.subset,
         "training": "exact" if windows == centers else "inducing_points",
     }
-    return make_result("narx", xr.Dataset(variables, coords | own).data_vars, settings)
+    # The other variables need no labels of their own, and labelling them would take milliseconds.
+    labelled = make_result("narx", {"status": xr.DataArray(variables["status"], coords)}, settings)
+    return xr.Dataset(variables, {**labelled.coords.variables, **own}, labelled.attrs)
 
 
 def _recipe(
