@@ -5,10 +5,10 @@ from typing import Any
 import xarray as xr
 
 from windstat._accessor import _Method
+from windstat._core.labelled.names import DIRECTION, EASTWARD
 from windstat._core.labelled.results import kind_of
 
 _USUAL = {
-    None: "rose",
     "sector_table": "rose",
     "joint_density": "density",
     "distribution": "histogram",
@@ -22,9 +22,10 @@ _USUAL = {
 class PlotAccessor:
     """Call this for the usual picture of a record or a result, or call one of its methods.
 
-    A record gives a `rose`, a joint density its `density`, a fit its `histogram`, return levels
-    `return_levels`, a field `arrows`, speed-up maps `speedup`, and a transfer function `ltf` or
-    `qtf`. A plot returns its matplotlib artists, or `Facets` with ``fig``, ``axs`` and ``artists``.
+    A record gives a `rose`, or a `histogram` if it has no direction. A joint density gives
+    `density`, a fit `histogram`, return levels `return_levels`, a field `arrows`, speed-up maps
+    `speedup`, and a transfer function `ltf` or `qtf`. A plot returns its matplotlib artists, or
+    `Facets` with ``fig``, ``axs`` and ``artists``.
 
     Every plot takes these options.
 
@@ -53,7 +54,7 @@ class PlotAccessor:
 
     def __call__(self, **options: Any) -> Any:
         """Draw the usual picture of this object, with the options of that method."""
-        return getattr(self, _usual_plot(self._obj))(**options)
+        return getattr(self, _usual_plot(self._obj, options))(**options)
 
     rose = _Method("_plot.rose")
     density = _Method("_plot.density")
@@ -68,17 +69,25 @@ class PlotAccessor:
     qtf = _Method("_plot.transfer")
 
 
-def _usual_plot(obj: xr.Dataset | xr.DataArray) -> str:
+def _usual_plot(obj: xr.Dataset | xr.DataArray, options: dict[str, Any]) -> str:
     kind = kind_of(obj)
     if kind == "transfer_function" or (isinstance(obj, xr.DataArray) and obj.dtype.kind == "c"):
         from windstat._plot.transfer import frequency_dims
 
         return "qtf" if len(frequency_dims(obj)) > 1 else "ltf"
-    if kind is None and isinstance(obj, xr.DataArray):
-        return "return_levels" if obj.name == "return_level" else "histogram"
+    if isinstance(obj, xr.DataArray) and obj.name == "return_level":
+        return "return_levels"
+    if kind is None:
+        return "rose" if _has_direction(obj, options) else "histogram"
     if kind not in _USUAL:
         raise ValueError(
             f"A {kind!r} result has no usual picture. Draw one of its variables with xarray's "
             "own .plot()" + (", or the result of transfer_function()." if kind == "narx" else ".")
         )
     return _USUAL[kind]
+
+
+def _has_direction(obj: xr.Dataset | xr.DataArray, options: dict[str, Any]) -> bool:
+    variables = obj if isinstance(obj, xr.Dataset) else obj.coords.to_dataset()
+    named = {"direction", "u", "v"} & set(options)
+    return bool(named or DIRECTION.candidates(variables) or EASTWARD.candidates(variables))

@@ -87,8 +87,8 @@ def animate(
     flow = FlowMap(obj, kind, {time: 0}, {**options, "scale": scale, "fig": figure})
     runs = _runs(obj, time, flow)
     with replacing(path) as temporary:
-        peaks = np.array([np.inf]) if flow.vmax else _peak_speeds(flow, time, runs)
-        film = _Film(figure, flow, flow.open(quantile(peaks, 0.95, 0), peaks), title)
+        peaks = np.array([np.inf]) if options.get("vmax") else _peak_speeds(flow, time, runs)
+        film = _Film(figure, flow, flow.open(0, quantile(peaks, 0.95, 0), peaks), title)
         frames = (film.frame(step, time) for step in _steps(flow, time, runs))
         hidden = None if progress is None else not progress
         with tqdm(frames, Path(path).name, obj.sizes[time], unit="frame", disable=hidden) as bar:

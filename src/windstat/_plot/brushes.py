@@ -18,6 +18,7 @@ _INK = "0.1"
 _ARROWS = 22
 _STREAM_PIXELS = 150
 _TEXTURE_PIXELS = 560
+_STREAK_PIXELS = 32
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,8 @@ class Brush:
         x, y = self.map.pixels(_STREAM_PIXELS)
         u, v = (self.map.resampled(values, x, y) for values in (u, v))
         density = np.maximum(
-            self.density * (0.7 if self.small else 1.2) * self.map.proportions, 0.1
+            self.density * self.map.length * (0.7 if self.small else 1.2) * self.map.proportions,
+            0.1,
         )
         style = {"color": _INK, "linewidth": 0.7, "arrowsize": 0.8, "density": tuple(density)}
         if self.colours is not None and "color" not in self.options:
@@ -71,15 +73,19 @@ class Brush:
         """Draw streaks along the wind, and a few arrowheads that tell which way it blows."""
         from windstat._plot.lic import line_integral_convolution
 
-        pixels = round(_TEXTURE_PIXELS * self.density * (0.5 if self.small else 1))
+        pixels = round(
+            _TEXTURE_PIXELS * self.density * self.map.length * (0.5 if self.small else 1)
+        )
         x, y = self.map.pixels(pixels)
         across, up = (self.map.resampled(values, x, y) for values in (u, v))
         across *= self._stretch(y) / self.map.aspect
-        streaks = line_integral_convolution(across, up, _noise(up.shape), max(pixels // 16, 4))
+        streaks = line_integral_convolution(
+            across, up, _noise(up.shape), _STREAK_PIXELS // (1 + self.small)
+        )
         style = {"zorder": RELIEF + 0.1, "interpolation": "bilinear", **self.options}
         image = self.map.overlay(ax, shading(streaks / 4, 0.5, 0.7), **style)
 
-        keep = _thinned(self.map, 5 if self.small else 8)
+        keep = _thinned(self.map, self.map.length * (5 if self.small else 8))
         x, y, u, v = (values[keep] for values in (*self.map.points(), u, v))
         speed = np.where(np.hypot(u, v) > 0, np.hypot(u, v), np.nan)
         heads = {"units": "inches", "width": 0.016, "scale": 12, "headwidth": 4, "minshaft": 1}
@@ -110,7 +116,7 @@ class Brush:
 
     @property
     def _arrow_count(self) -> float:
-        return self.density * _ARROWS * (0.55 if self.small else 1)
+        return self.density * self.map.length * _ARROWS * (0.55 if self.small else 1)
 
     def _stretch(self, y: np.ndarray) -> np.ndarray | float:
         """Return the x units in the length of one y unit, for each row."""
@@ -132,7 +138,7 @@ def _thinned(frame: Map, count: float) -> Any:
     if frame.gridded:
         strides = np.maximum(np.rint([frame.x.size, frame.y.size] / wanted), 1).astype(int)
         columns, rows = (
-            np.arange((axis.size - 1) % stride // 2, axis.size, stride)
+            np.arange(axis.size // stride) * stride + (axis.size % stride + stride) // 2
             for axis, stride in zip((frame.x, frame.y), strides, strict=True)
         )
         return np.ix_(rows, columns)

@@ -10,10 +10,8 @@ POINTS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 HALO = [withStroke(linewidth=2, foreground="white")]
 
 
-def dress_compass(
-    ax: Any, radii: tuple[float, float], unit: str, weights: np.ndarray, *, small: bool
-) -> None:
-    """Orient and label `ax`, whose `radii` are in `unit`.
+def dress_compass(ax: Any, radius: float, unit: str, weights: np.ndarray, *, small: bool) -> None:
+    """Orient and label `ax`, whose `radius` is in `unit`.
 
     `weights` is how much is drawn in equal sectors from north. The rings' labels go where it is
     least.
@@ -23,10 +21,9 @@ def dress_compass(
     points = POINTS[:: 2 if small else 1]
     ax.set_xticks(np.linspace(0, 2 * np.pi, len(points), endpoint=False), points)
     ax.tick_params(axis="x", pad=-3 if small else 1, labelsize="small" if small else "medium")
-    low, high = radii
-    ax.set_ylim(low, high)
-    rings = MaxNLocator(3 if small else 5, steps=[1, 2, 4, 5, 10]).tick_values(low, high)
-    rings = rings[(rings > low + 0.1 * (high - low)) & (rings < 0.97 * high)]
+    ax.set_ylim(0, radius)
+    rings = MaxNLocator(4 if small else 5, steps=[1, 2, 4, 5, 10]).tick_values(0, radius)
+    rings = rings[(rings > 0) & (rings < 0.95 * radius)]
     labels = [f"{ring:g}{unit}" for ring in rings]
     style = {"fontsize": "x-small" if small else "small", "ha": "center", "va": "center"}
     ax.set_yticks(rings, labels, color="0.25", path_effects=HALO, **style)
@@ -35,6 +32,17 @@ def dress_compass(
     ax.set_axisbelow(False)
     for spine in ax.spines.values():
         spine.set(color="0.5", linewidth=0.6)
+
+
+def common_reach(reaches: np.ndarray, shared: bool | None) -> np.ndarray:
+    """Give every panel the longest of `reaches`, unless that would dwarf the typical one.
+
+    An empty panel has a reach of zero, and always gets the longest.
+    """
+    longest = reaches.max() or 10.0
+    if shared is None:
+        shared = not reaches.any() or longest <= 1.5 * np.median(reaches[reaches > 0])
+    return np.where(shared | (reaches == 0), longest, reaches)
 
 
 def write_below(ax: Any, text: str, *, small: bool) -> None:

@@ -13,16 +13,17 @@ from numpy.typing import ArrayLike
 from windstat._core.arrays.arguments import one_of, positive, whole_number
 from windstat._core.labelled.results import require_kind
 from windstat._plot.colours import extension, quantile
-from windstat._plot.compass import dress_compass, percent, write_below
+from windstat._plot.compass import common_reach, dress_compass, percent, write_below
 from windstat._plot.labels import SPEED_LABEL, reason_for_nothing
 from windstat._plot.panels import Panels
 
 _DENSITY_LABEL = "Density [per degree per m/s]"
 _DIRECTION_LABEL = "Wind direction [°]"
-_FORMS = {"polar": ("polar", (4.4, 4.4)), "flat": (None, (5.4, 3.6)), "surface": ("3d", (5.8, 4.8))}
 _DIRECTIONS = np.linspace(0, 360, 241)
 _SPEEDS = 100
 _MASS_SHOWN = 0.99
+
+_Style = dict[str, Any]
 
 
 def density(
@@ -30,7 +31,8 @@ def density(
     kind: str = "polar",
     *,
     max_speed: float | None = None,
-    levels: int | ArrayLike = 12,
+    sharey: bool | None = None,
+    levels: int | ArrayLike | None = None,
     vmax: float | None = None,
     cmap: Any = None,
     **options: Any,
@@ -43,8 +45,11 @@ def density(
         Filled contours on a compass or against direction and speed, or a surface in 3-D.
     max_speed : float, optional
         The end of the speed axis, in m/s. By default it holds 99% of the surface's volume.
-    levels : int or array_like
-        About how many steps of colour, or their boundaries.
+    sharey : bool, optional
+        Whether facets have one speed axis; by default unless they differ much.
+    levels : int or array_like, optional
+        About how many equal steps of colour, or their boundaries. By default the steps are equal,
+        or run 1, 2, 5, 10 where the peaks of facets differ much.
     vmax : float, optional
         The density at the top of the colours.
     cmap : str or Colormap, optional
@@ -58,54 +63,49 @@ def density(
     QuadContourSet, Poly3DCollection or Facets
     """
     require_kind(jdf, "joint_density", caller="density")
-    projection, size = _FORMS[one_of("kind", kind, _FORMS)]
+    draw, projection, size = _FORMS[one_of("kind", kind, _FORMS)]
     panels = Panels(jdf["density"], ("direction", "speed"), options)
     jdf = jdf.compute()
-    speeds = np.linspace(float(jdf["speed"][0]), _top_speed(jdf, max_speed), _SPEEDS)
+    speeds = _speed_axes(jdf, max_speed, sharey)
     surface = jdf.windstat.pdf(direction=_DIRECTIONS, speed=speeds)
-    surface = surface.transpose(..., "speed", "direction")
+    surface = surface.transpose(..., "speed_step", "direction")
     steps = _levels(levels, vmax, surface.values)
     extend = extension(surface.values, -np.inf, steps[-1])
-    cmap = _colours(cmap, steps.size - 1, kind)
-    style = {"cmap": cmap, "norm": BoundaryNorm(steps, cmap.N, extend=extend)}
+    cmap = _colours(cmap, white=kind != "surface")
+    colours = {"cmap": cmap, "norm": BoundaryNorm(steps, cmap.N, extend=extend)}
+    style = colours | ({} if kind == "surface" else {"levels": steps, "extend": extend})
 
+    same_axis = bool(np.ptp(speeds.values[..., -1]) == 0)
     artists = []
-    for panel in panels.open(size, projection=projection):
+    for panel in panels.open(size, projection=projection, share=(True, same_axis)):
         values, cell = panel.pick(surface).values, panel.pick(jdf)
-        if kind == "surface":
-            artists.append(
-                _draw_surface(panel.ax, speeds, values, steps, panels.faceted, style | options)
-            )
-        else:
-            x = np.radians(_DIRECTIONS) if kind == "polar" else _DIRECTIONS
-            contours = {"levels": steps, "extend": extend, **style, **options}
-            artists.append(panel.ax.contourf(x, speeds, np.nan_to_num(values, nan=-1), **contours))
-        if kind == "polar":
-            beyond = np.nan_to_num(values[_SPEEDS // 5 :, :-1]).sum(axis=0)
-            dress_compass(panel.ax, (0, speeds[-1]), " m/s", beyond, small=panels.faceted)
-        elif kind == "flat":
-            panel.ax.set(
-                xticks=np.arange(0, 361, 90 if panels.faceted else 45), ylim=(0, speeds[-1])
-            )
-        if np.isnan(values).all() or not values.any():
+        at = panel.pick(speeds).values
+        artists.append(draw(panel.ax, at, values, panels.faceted, style | options))
+        if not np.nan_to_num(values).any():
             panel.note(reason_for_nothing(cell))
         _write_masses(panel.ax, cell, kind, small=panels.faceted)
     if kind == "flat":
         panels.label_axes(_DIRECTION_LABEL, SPEED_LABEL)
-    bar = {"shrink": 0.8, "pad": 0.1 if kind == "surface" else 0.06} if projection else {}
-    panels.colorbar(ScalarMappable(**style), _DENSITY_LABEL, **bar)
+    bar = {"shrink": 0.8, "pad": 0.06} if projection else {}
+    ticks = steps[:: 1 + (steps.size > 9)]
+    panels.colorbar(ScalarMappable(**colours), _DENSITY_LABEL, ticks=ticks, **bar)
     return panels.finish(artists)
 
 
-def _top_speed(jdf: xr.Dataset, max_speed: float | None) -> float:
-    speeds = jdf["speed"].values
-    if max_speed is not None:
-        if positive("max_speed", max_speed) <= speeds[0]:
-            raise ValueError(f"max_speed must be above the calms' {speeds[0]:g} m/s.")
-        return max_speed
-    running = jdf["density"].sum(set(jdf["density"].dims) - {"speed"}).values.cumsum()
-    top = speeds[np.searchsorted(running, _MASS_SHOWN * running[-1])]
-    return float(min(np.ceil(top + 1), speeds[-1]))
+def _speed_axes(jdf: xr.Dataset, max_speed: float | None, shared: bool | None) -> xr.DataArray:
+    """Return the speeds at which each panel is drawn."""
+    nodes = jdf["speed"].values
+    if max_speed is None:
+        marginal = jdf["density"].variable.sum("direction").transpose(..., "speed")
+        running = marginal.values.cumsum(axis=-1)
+        enough = np.argmax(running >= _MASS_SHOWN * running[..., -1:], axis=-1)
+        tops = np.minimum(np.ceil(nodes[enough] + 1), nodes[-1]) * (running[..., -1] > 0)
+        top = xr.DataArray(common_reach(tops, shared), dims=marginal.dims[:-1])
+    elif positive("max_speed", max_speed) > nodes[0]:
+        top = xr.DataArray(max_speed)
+    else:
+        raise ValueError(f"max_speed must be above the calms' {nodes[0]:g} m/s.")
+    return nodes[0] + (top - nodes[0]) * xr.DataArray(np.linspace(0, 1, _SPEEDS), dims="speed_step")
 
 
 def _levels(levels: Any, vmax: float | None, values: np.ndarray) -> np.ndarray:
@@ -114,46 +114,67 @@ def _levels(levels: Any, vmax: float | None, values: np.ndarray) -> np.ndarray:
         if steps.size < 2 or not (np.diff(steps) > 0).all():
             raise ValueError(f"levels must be a number or rising densities; got {levels!r}.")
         return steps
-    if vmax is None:  # One sheltered station's sharp peak must not wash out the other panels.
-        peaks = values.max(axis=(-2, -1)).ravel()
-        vmax = min(quantile(peaks, 1, 1e-3), 1.5 * quantile(peaks, 0.5, 1e-3)) or 1e-3
-    locator = MaxNLocator(whole_number("levels", levels, minimum=1), steps=[1, 2, 2.5, 4, 5, 10])
-    return np.asarray(locator.tick_values(0, positive("vmax", vmax)))
+    peaks = values.max(axis=(-2, -1)).ravel()
+    peaks = peaks[peaks > 0]
+    top = quantile(peaks, 1, 1e-3) if vmax is None else positive("vmax", vmax)
+    if levels is None and vmax is None and top > 3 * quantile(peaks, 0, top):
+        # One sheltered station's sharp peak would wash out the other panels.
+        ladder = np.outer(10.0 ** np.arange(-8, 3), [1, 2, 5]).ravel()
+        return np.append(0, ladder[(ladder > peaks.min() / 15) & (ladder < top)])
+    count = whole_number("levels", 12 if levels is None else levels, minimum=1)
+    return np.asarray(MaxNLocator(count, steps=[1, 2, 2.5, 4, 5, 10]).tick_values(0, top))
 
 
-def _colours(cmap: Any, count: int, kind: str) -> Colormap:
+def _colours(cmap: Any, *, white: bool) -> Colormap:
     if cmap is not None:
         return mpl.colormaps.get_cmap(cmap)
-    colours = mpl.colormaps["YlGnBu"](np.linspace(0, 1, max(256, count + 1)))
-    if kind != "surface":
-        colours[0] = 1  # White, so that the empty part of the plane takes no ink.
+    colours = mpl.colormaps["YlGnBu"](np.linspace(0, 1, 256))
+    if white:  # The empty part of the plane then takes no ink.
+        colours[0] = 1
     return ListedColormap(colours)
 
 
+def _draw_polar(ax: Any, speeds: np.ndarray, values: np.ndarray, small: bool, style: _Style) -> Any:
+    contours = ax.contourf(np.radians(_DIRECTIONS), speeds, np.nan_to_num(values, nan=-1), **style)
+    outer = np.nan_to_num(values[_SPEEDS // 5 :, :-1]).sum(axis=0)
+    dress_compass(ax, speeds[-1], " m/s", outer, small=small)
+    return contours
+
+
+def _draw_flat(ax: Any, speeds: np.ndarray, values: np.ndarray, small: bool, style: _Style) -> Any:
+    contours = ax.contourf(_DIRECTIONS, speeds, np.nan_to_num(values, nan=-1), **style)
+    ax.set(xticks=np.arange(0, 361, 90 if small else 45), ylim=(0, speeds[-1]))
+    return contours
+
+
 def _draw_surface(
-    ax: Any,
-    speeds: np.ndarray,
-    values: np.ndarray,
-    steps: np.ndarray,
-    small: bool,
-    style: dict[str, Any],
+    ax: Any, speeds: np.ndarray, values: np.ndarray, small: bool, style: _Style
 ) -> Any:
     mesh = {"rcount": 33, "ccount": 40} if small else {"rcount": 50, "ccount": 80}
     lines = {"edgecolor": (0, 0, 0, 0.25), "linewidth": 0.15}
-    surface = ax.plot_surface(
-        *np.meshgrid(_DIRECTIONS, speeds), np.nan_to_num(values), **mesh | lines | style
-    )
-    top = max(steps[-1], np.nan_to_num(values).max())
+    values = np.nan_to_num(values)
+    surface = ax.plot_surface(*np.meshgrid(_DIRECTIONS, speeds), values, **mesh | lines | style)
+    top = max(style["norm"].vmax, values.max())
     ax.set(xlim=(360, 0), ylim=(0, speeds[-1]), zlim=(0, top), xticks=np.arange(0, 361, 90))
-    ax.set(xlabel=_DIRECTION_LABEL, ylabel=SPEED_LABEL)
     ax.view_init(elev=32, azim=62)
-    ax.set_box_aspect((4, 3.2, 2.2), zoom=0.92)
-    ax.tick_params(labelsize="x-small" if small else "small")
+    ax.set_box_aspect((4, 3.2, 2.2), zoom=0.9)
+    size = "x-small" if small else "medium"
+    ax.tick_params(labelsize="x-small" if small else "small", pad=-2 if small else 1)
+    ax.set_xlabel(_DIRECTION_LABEL, fontsize=size, labelpad=-4 if small else 4)
+    ax.set_ylabel(SPEED_LABEL, fontsize=size, labelpad=-4 if small else 4)
+    ax.tick_params(axis="z", pad=3 if small else 6)
     for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
         axis.set_pane_color("white")
     for axis in (ax.yaxis, ax.zaxis):
         axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     return surface
+
+
+_FORMS = {
+    "polar": (_draw_polar, "polar", (4.4, 4.4)),
+    "flat": (_draw_flat, None, (5.4, 4.0)),
+    "surface": (_draw_surface, "3d", (5.8, 4.6)),
+}
 
 
 def _write_masses(ax: Any, cell: xr.Dataset, kind: str, *, small: bool) -> None:

@@ -118,12 +118,13 @@ class FlowMap:
         usual = kind == "texture" or not self._scenery.has_background
         self._filled = self.map.gridded and (usual if fill is None else fill)
         cmap = options.pop("cmap", None)
-        default = part_of("YlGnBu", 0.02, 0.72) if self._filled else "viridis"
+        default = part_of("YlGnBu", 0.02, 0.66) if self._filled else "viridis"
         self._cmap = mpl.colormaps.get_cmap(default if cmap is None else cmap)
-        self._vmin = non_negative("vmin", options.pop("vmin", 0))
-        self.vmax = options.pop("vmax", None)
-        if self.vmax is not None:
-            check_range(self._vmin, positive("vmax", self.vmax))
+        self._vmin, self._vmax = options.pop("vmin", None), options.pop("vmax", None)
+        if self._vmin is not None:
+            non_negative("vmin", self._vmin)
+        if self._vmax is not None:
+            check_range(self._vmin or 0, positive("vmax", self._vmax))
         if (scale := options.pop("scale", None)) is not None:
             if kind != "arrows":
                 raise ValueError(f"scale= is the length of arrows, and does not apply to {kind}.")
@@ -140,10 +141,11 @@ class FlowMap:
         }
         return wind(self._obj.isel(index), **cast(Source, source))[_COMPONENTS]
 
-    def open(self, top_speed: float, speeds: np.ndarray) -> list[Panel]:
-        """Draw all but the wind. Colours end at `top_speed` unless `vmax` was given."""
-        high = self.vmax or max(top_speed, 1.1 * self._vmin) or 1.0
-        self._norm = Normalize(self._vmin, high)
+    def open(self, low: float, high: float, speeds: np.ndarray) -> list[Panel]:
+        """Draw all but the wind, for `speeds` that lie mostly between `low` and `high`."""
+        high = self._vmax or max(high, 1.1 * (self._vmin or 0)) or 1.0
+        low = min(low, 0.9 * high) if self._vmin is None else self._vmin
+        self._norm = Normalize(low, high)
         colours = None if self._filled else (self._cmap, self._norm)
         small = self.panels.faceted
         self._brush = Brush(self.map, high, colours, self._density, small, self._options)
@@ -154,7 +156,7 @@ class FlowMap:
             self._brush.add_key(opened[-1].ax)
         self.panels.label_axes(*self.map.labels)
         if self._filled or not (self._kind == "texture" or "color" in self._options):
-            extend = extension(speeds, self._vmin, high)
+            extend = extension(speeds, low, high)
             self.panels.colorbar(ScalarMappable(self._norm, self._cmap), SPEED_LABEL, extend=extend)
         return opened
 
@@ -187,6 +189,7 @@ def _still(obj: xr.Dataset, kind: str, options: dict[str, Any]) -> Any:
     flow = FlowMap(obj, kind, first, options)
     step = flow.select(first).compute()
     speeds = speed_of(step).values
-    panels = flow.open(quantile(speeds, 0.998 if speeds.size > 1000 else 1, 0), speeds)
+    high = quantile(speeds, 0.998 if speeds.size > 1000 else 1, 0)
+    panels = flow.open(quantile(speeds, 0, 0), high, speeds)
     artists = [flow.draw(panel, step) for panel in panels]
     return flow.panels.finish(artists, f"(first of {steps:,} steps)" if first else "")

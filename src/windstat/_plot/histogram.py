@@ -186,7 +186,7 @@ def _draw_bars(ax: Any, speed: np.ndarray, bins: Any, step: float) -> list[Any]:
         return []
     counts, edges = np.histogram(speed, _edges(speed, step) if bins is None else bins)
     widths = np.diff(edges)
-    style = {"color": "0.8", "edgecolor": "white", "linewidth": 0.4, "label": "Record", "zorder": 1}
+    style = {"color": "0.84", "edgecolor": "0.72", "linewidth": 0.3, "label": "Record", "zorder": 1}
     return [ax.bar(edges[:-1], counts / widths / speed.size, widths, align="edge", **style)]
 
 

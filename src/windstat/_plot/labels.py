@@ -7,16 +7,37 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.ticker import ScalarFormatter
 
 from windstat._core.kernels.status import Status
 
 SPEED_LABEL = "Wind speed [m/s]"
 STATION_NAMES = ("name", "station_name")
 
-_SIGNS = {"degree": "°", "degrees": "°", "degrees_east": "°E", "degrees_north": "°N", "1": ""}
+_SIGNS = {
+    "degree": "°",
+    "degrees": "°",
+    "degrees_east": "°E",
+    "degrees_north": "°N",
+    "1": "",
+    "year": "years",
+}
 _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _POWER = re.compile(r"([^\W\d]+)(?:\*\*|\^)?(-?\d+)?")
 _TITLE_WIDTH = 46
+
+
+class PowerOfTen(ScalarFormatter):
+    """Ticks with a common factor "×10⁶". It avoids mathtext, whose parser threads cannot share."""
+
+    def __init__(self) -> None:
+        super().__init__(useOffset=False, useMathText=False)
+        self.set_powerlimits((-3, 4))
+
+    def get_offset(self) -> str:
+        """Return the factor."""
+        power = super().get_offset().removeprefix("1e").replace("−", "-")
+        return f"×10{power.translate(_SUPERSCRIPT)}" if power else ""
 
 
 def plain(text: object) -> str:
@@ -75,13 +96,15 @@ def value_text(coord: xr.Variable | xr.DataArray) -> str:
 
 def title_of(coords: Mapping[Hashable, xr.Variable], width: int = _TITLE_WIDTH) -> str:
     """List scalar coordinates as xarray does, on as many as two lines of `width` characters."""
+    items = {name: f"{name} = {value_text(coord)}" for name, coord in coords.items()}
+    for name in set(STATION_NAMES) & set(coords):
+        code = f" ({value_text(coords['station'])})" if items.pop("station", None) else ""
+        items[name] = _shortened(value_text(coords[name]), width - len(code)) + code
     lines = [""]
-    for name, coord in coords.items():
-        item = value_text(coord) if name in STATION_NAMES else f"{name} = {value_text(coord)}"
-        item = item if len(item) <= width else f"{item[: width - 1]}…"
+    for item in items.values():
         if lines[-1] and len(lines[-1]) + len(item) + 2 > width:
             lines.append("")
-        lines[-1] += f", {item}" if lines[-1] else item
+        lines[-1] += ", " * bool(lines[-1]) + _shortened(item, max(width, 24))
     return plain("\n".join(lines[:2]))
 
 
@@ -90,3 +113,7 @@ def reason_for_nothing(cell: xr.Dataset | xr.DataArray) -> str:
     variables = cell.variables if isinstance(cell, xr.Dataset) else cell.coords
     code = np.nanmax(variables["status"].values, initial=0) if "status" in variables else 0
     return Status(int(code) or Status.NO_DATA).name.lower().replace("_", " ")
+
+
+def _shortened(text: str, width: int) -> str:
+    return text if len(text) <= width else f"{text[: max(width - 1, 4)]}…"

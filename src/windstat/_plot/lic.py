@@ -47,12 +47,16 @@ def _smear(
         for column in range(noise.shape[1]):
             total, squares = float(noise[row, column]), 1.0
             for sense in (-1.0, 1.0):
-                x, y, i, j = column + 0.5, row + 0.5, row, column
+                x, y = column + 0.5, row + 0.5
+                dx, dy = heading[row, column, 0], heading[row, column, 1]
                 for step in range(1, window.size):
-                    x, y = x + sense * heading[i, j, 0], y + sense * heading[i, j, 1]
+                    x, y = x + sense * dx, y + sense * dy
                     if not _inside(x, y, noise):
                         break
                     i, j = int(y), int(x)
+                    if not dx * heading[i, j, 0] + dy * heading[i, j, 1] > 0:
+                        break  # At a sink the line would tread on the spot, and leave a blot.
+                    dx, dy = heading[i, j, 0], heading[i, j, 1]
                     total += window[step] * noise[i, j]
                     squares += window[step] ** 2
             still = math.isnan(heading[row, column, 0])

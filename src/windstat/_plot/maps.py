@@ -14,7 +14,7 @@ from windstat._core.labelled.place import crs_unit, find_positions
 from windstat._plot.labels import with_units
 
 _BORDER = 0.1
-_PANEL_INCHES = 4.8
+_PANEL_INCHES = 4.6
 
 
 class Map:
@@ -59,10 +59,15 @@ class Map:
         return sides / sides.max()
 
     @property
+    def length(self) -> float:
+        """The longer side on paper, relative to that of a square map."""
+        return float(min(self.proportions.prod() ** -0.4, 1.6))
+
+    @property
     def size(self) -> tuple[float, float]:
         """Inches for a panel, with room for its labels."""
-        width, height = self.proportions * _PANEL_INCHES / self.proportions.prod() ** 0.25
-        return float(np.clip(width, 2.5, 8) + 0.7), float(np.clip(height, 1.5, 6.5) + 0.5)
+        width, height = self.proportions * self.length * _PANEL_INCHES
+        return max(width, 2.5) + 0.7, max(height, 1.5) + 0.5
 
     @property
     def labels(self) -> tuple[str, str]:
@@ -121,10 +126,10 @@ class Map:
         """Set the limits, the proportions and the ticks."""
         ax.set(xlim=self.extent[:2], ylim=self.extent[2:], aspect=self.aspect)
         ax.ticklabel_format(style="plain", useOffset=False)
-        most = (3 if small else 5) + 2 * (self.geographic and not small)
-        for axis, side in zip((ax.xaxis, ax.yaxis), self.proportions, strict=True):
-            steps = [1, 2, 3, 5, 6, 10] if self.geographic else [1, 2, 5, 10]
-            axis.set_major_locator(MaxNLocator(max(2, round(most * side**0.5)), steps=steps))
+        worldwide = self.geographic and np.ptp(self.x) > 90
+        steps = [1, 1.5, 3, 6, 9, 10] if worldwide else [1, 2, 5, 10]
+        ax.xaxis.set_major_locator(_SpacedLocator(steps=steps))
+        ax.yaxis.set_major_locator(MaxNLocator(4 if small else 6, steps=steps))
         if small:
             ax.tick_params(labelsize="small")
 
@@ -134,6 +139,23 @@ class Map:
         halves = (np.maximum(spans, 0.3 * longest) / 2 + _BORDER * longest) / [1, self.aspect]
         x, y = ((axis.min() + axis.max()) / 2 for axis in (self.x, self.y))
         return x - halves[0], x + halves[0], y - halves[1], y + halves[1]
+
+
+class _SpacedLocator(MaxNLocator):
+    """Round ticks along x, few enough that labels as long as "-114.05" stay apart."""
+
+    def __call__(self) -> Any:
+        axis: Any = self.axis
+        # matplotlib's space is for labels three times as wide as high: about four digits and a gap.
+        room = 4.5 * axis.get_tick_space()
+        low, high = sorted(axis.get_view_interval())
+        for count in range(7, 0, -1):
+            self.set_params(nbins=count)
+            ticks = self.tick_values(low, high)
+            widest = max(len(f"{tick:.10g}") for tick in ticks)
+            if (widest + 2.5) * (high - low) <= room * (ticks[1] - ticks[0]):
+                break
+        return ticks
 
 
 def _unbroken(longitude: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from windstat._core.arrays.arguments import whole_number
 from windstat._core.labelled.blocks import load_metadata
 from windstat._core.labelled.names import EASTING, ELEVATION, LATITUDE, LONGITUDE, NORTHING
-from windstat._plot.labels import STATION_NAMES, plain, title_of
+from windstat._plot.labels import STATION_NAMES, PowerOfTen, plain, title_of
 
 MOST_AUTOMATIC = 64
 MOST_PANELS = 256
@@ -25,6 +25,7 @@ _Labelled = TypeVar("_Labelled", xr.Dataset, xr.DataArray)
 _NOT_FOR_TITLES = {"spatial_ref", "crs", "status", "has_energy", "steep", "expver"}
 _PLACE = (LONGITUDE, LATITUDE, EASTING, NORTHING, ELEVATION)
 _FACET_SHRINK = 0.62
+_PAD_INCHES = 0.08
 _CHARACTERS_PER_INCH = 12
 
 
@@ -103,8 +104,10 @@ class Panels:
     ) -> list[Panel]:
         """Make the axes. `size` is a lone panel's, in inches; a panel has `stack` axes."""
         rows, columns = self._shape
-        shrink = max(_FACET_SHRINK * (4 / max(rows, columns, 4)) ** 0.4, 0.4) if self._dims else 1
+        shrink = max(_FACET_SHRINK * (4 / max(rows, columns, 4)) ** 0.4, 0.45) if self._dims else 1
         self._panel_width = size[0] * shrink
+        # Titles and remarks do not shrink with the panels.
+        height = size[1] * shrink + (0.45 if projection and self._dims else 0)
         if self._ax is None and self._fig is None and not self._dims and stack == 1:
             self._ax = _blank_current_axes()
         if self._ax is not None:
@@ -112,8 +115,8 @@ class Panels:
             self.figure = self._hosts[0].figure
             self._axs = np.array([[_projected(host, projection)] for host in self._hosts])
         else:
-            room = (columns * size[0] * shrink + 1.0, rows * size[1] * shrink + 0.4)
-            self.figure = self._blank_figure(room)
+            room = columns * self._panel_width + 1.0, rows * height + 0.4
+            self.figure = self._blank_figure(room, "constrained" if projection else "compressed")
             x, y = share if projection is None else (False, False)
             self._axs = self.figure.subplots(
                 rows * stack,
@@ -129,27 +132,31 @@ class Panels:
         return self._panels
 
     def label_axes(self, x: str, *ys: str) -> None:
-        """Label the x axes at the foot of each column, and the y axes of the first column."""
+        """Label the foot of each column and the first of each row. Earlier labels stay."""
         columns = self._shape[1]
         for number, panel in enumerate(self._panels):
             if number + columns >= len(self._panels):
-                panel.axes[-1].set_xlabel(x)
+                panel.axes[-1].set_xlabel(panel.axes[-1].get_xlabel() or x)
                 panel.axes[-1].tick_params(labelbottom=True)
             if number % columns == 0:
                 for ax, y in zip(panel.axes, ys, strict=True):
-                    ax.set_ylabel(y)
+                    ax.set_ylabel(ax.get_ylabel() or y)
 
     def legend(self, handles: Sequence[Any], *, below: bool = False, **style: Any) -> None:
         """Add one legend: in a lone panel as `style` says, or beside or `below` the facets."""
         if not (self._add_legend and handles):
             return
+        labels = [handle.get_label() for handle in handles]
         if self._dims:
             place = (
                 {"loc": "outside lower center", "ncols": 4} if below else {"loc": "outside right"}
             )
-            self.figure.legend(handles=handles, title=style.get("title"), frameon=False, **place)
-        else:
-            self._panels[0].ax.legend(handles=handles, **{"frameon": False, **style})
+            self.figure.legend(handles, labels, title=style.get("title"), frameon=False, **place)
+            return
+        ax, handles = self._panels[0].ax, list(handles)
+        if earlier := ax.get_legend():
+            handles[:0], labels[:0] = earlier.legend_handles, [t.get_text() for t in earlier.texts]
+        ax.legend(handles, labels, **{"frameon": False, **style})
 
     def colorbar(self, colours: ScalarMappable, label: str, **options: Any) -> None:
         """Add one colour bar beside all the panels."""
@@ -158,11 +165,11 @@ class Panels:
             shape = {"shrink": min(1, 2 / rows) * options.pop("shrink", 1), "aspect": 25}
             hosts = self._hosts if self._dims else self._hosts[0]
             pad = options.pop("pad", 0.03) / self._shape[1]
-            bar = self.figure.colorbar(colours, ax=hosts, label=label, pad=pad, **shape, **options)
+            shape |= {"pad": pad, "format": PowerOfTen()}
+            bar = self.figure.colorbar(colours, ax=hosts, label=label, **shape | options)
             bar.minorticks_off()
-            bar.formatter.set_useMathText(True)
-            bar.formatter.set_powerlimits((-3, 4))
             bar.ax.yaxis.set_offset_position("left")
+            bar.ax.yaxis.OFFSETTEXTPAD = 9
 
     def heading(self, without: Hashable = None) -> str:
         """List the coordinates that are the same in every panel."""
@@ -179,13 +186,14 @@ class Panels:
             f"{self.heading()} {remark}".strip() if self._title is None else plain(self._title)
         )
         if not self._dims:
-            if heading:
+            if self._title is not None or not self._hosts[0].get_title():
                 self._hosts[0].set_title(heading)
             return artists[0]
         if heading:
             self.figure.suptitle(heading)
+        size = "medium" if self._panel_width > 2.5 else "small"
         for panel in self._panels:
-            panel.ax.set_title(self._facet_title(panel), fontsize="medium")
+            panel.ax.set_title(self._facet_title(panel), fontsize=size)
         return Facets(self.figure, self._axs, artists)
 
     def _facet_dims(self, row: Hashable, col: Hashable) -> list[Hashable]:
@@ -229,7 +237,7 @@ class Panels:
         columns = min(whole_number("col_wrap", col_wrap, minimum=1), count)
         return math.ceil(count / columns), columns
 
-    def _blank_figure(self, room: tuple[float, float]) -> Any:
+    def _blank_figure(self, room: tuple[float, float], engine: Any) -> Any:
         figure = self._fig if self._fig is not None else _blank_pyplot_figure()
         if figure.axes:
             raise ValueError("fig= must be an empty figure. To draw in its axes, pass ax=.")
@@ -238,7 +246,7 @@ class Panels:
                 figure.get_size_inches(), mpl.rcParams["figure.figsize"]
             ):
                 figure.set_size_inches(self._figsize or room)
-            figure.set_layout_engine("compressed")
+            figure.set_layout_engine(engine, w_pad=_PAD_INCHES, h_pad=_PAD_INCHES)
         elif figure.figure.get_layout_engine() is None:
             figure.figure.set_layout_engine("constrained")
         return figure
@@ -261,7 +269,7 @@ class Panels:
             for name, coord in self._coords.items()
             if name in self._dims or (name in STATION_NAMES and coord.ndim)
         }
-        return title_of(own, max(24, int(self._panel_width * _CHARACTERS_PER_INCH)))
+        return title_of(own, int(self._panel_width * _CHARACTERS_PER_INCH))
 
 
 def _title_coords(

@@ -55,13 +55,14 @@ def return_levels(
         The line of the levels, then the interval and the observed points where there are any.
     """
     levels = _levels(obj, period, confidence, options)
-    if data is None and "maxima" in levels.attrs.get("brings", ""):
-        data = obj["maxima"]
+    if data is None and isinstance(obj, xr.Dataset):
+        data = obj.get("maxima")
     along = _abscissa(levels, options)
+    by_period = along == levels[_PERIOD].dims
     source = take_source(options)
     panels = Panels(levels["return_level"], along, options)
     observed = None
-    if data is not None and along == levels[_PERIOD].dims:
+    if data is not None and by_period:
         speed = find_speed(data, **source)
         speed = speed.rename({time_dim(speed): "sample"})
         observed = matched(speed, levels["return_level"], "record", own=["sample"]).compute()
@@ -70,7 +71,6 @@ def return_levels(
     artists = []
     for panel in panels.open((5.0, 3.6)):
         cell = panel.pick(levels)
-        by_period = along == levels[_PERIOD].dims
         if by_period:
             drawn = _draw_by_period(panel.ax, cell, options)
         else:
@@ -99,8 +99,7 @@ def _levels(
         periods = _DEFAULT_PERIODS if period is None else period
         levels = obj.windstat.return_level(periods, confidence=confidence, **settings)
         levels = levels if isinstance(levels, xr.Dataset) else levels.to_dataset()
-        brings = "maxima" if "maxima" in obj else ""
-        return levels.assign_attrs(obj.attrs, **settings, brings=brings)
+        return levels.assign_attrs(obj.attrs, **settings)
     if not (isinstance(obj, xr.DataArray) and obj.name == "return_level"):
         require_kind(obj, "distribution", "return_level", caller="return_levels")
     if period is not None:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from windstat._core.arrays.arguments import whole_number
 from windstat._core.labelled.results import kind_of, require_kind
-from windstat._plot.compass import dress_compass, percent, write_below
+from windstat._plot.compass import common_reach, dress_compass, percent, write_below
 from windstat._plot.frequencies import of_density, of_record, of_sector_table
 from windstat._plot.labels import SPEED_LABEL
 from windstat._plot.options import increasing
@@ -28,6 +28,7 @@ def rose(
     *,
     calm: float | None = None,
     dim: Hashable | Sequence[Hashable] = "time",
+    sharey: bool | None = None,
     cmap: Any = "viridis",
     **options: Any,
 ) -> Any:
@@ -48,6 +49,8 @@ def rose(
         For a record: speeds below this many m/s are calm, by default 0.5. Zero always is.
     dim : str or list of str
         For a record: the dimensions to count along. ``["time", "station"]`` pools a network.
+    sharey : bool, optional
+        Whether facets have one radial scale; by default unless they differ much.
     cmap : str or Colormap
         Colours of the classes.
     **options
@@ -74,12 +77,13 @@ def rose(
     colours = mpl.colormaps.get_cmap(cmap)(np.linspace(0.95, 0.05, floors.size))
     names = [f"{low:g}–{high:g}" for low, high in pairwise(floors)]
     names.append(f"≥ {floors[-1]:g}")
-    longest = 100 * np.nan_to_num(table["share"].sum("floor").values).max()
+    longest = 100 * table["share"].sum("floor").max("sector")
+    radii = longest.copy(data=1.04 * common_reach(longest.values, sharey))
     artists = []
     for panel in panels.open((4.4, 4.2), projection="polar"):
         cell = panel.pick(table)
         artists.append(_draw_bars(panel.ax, cell, colours, names, options))
-        _dress(panel, cell, 1.04 * longest or 10.0, small=panels.faceted)
+        _dress(panel, cell, float(panel.pick(radii)), small=panels.faceted)
     handles = [Patch(color=colour, label=name) for colour, name in zip(colours, names, strict=True)]
     panels.legend(handles[::-1], title=SPEED_LABEL, loc="center left", bbox_to_anchor=(1.08, 0.5))
     return panels.finish(artists)
@@ -102,8 +106,8 @@ def _draw_bars(
 
 def _dress(panel: Panel, cell: xr.Dataset, radius: float, *, small: bool) -> None:
     ax = panel.ax
-    dress_compass(ax, (0, radius), "%", cell["share"].sum("floor").values, small=small)
-    hole = _HOLE * (1.35 if small else 1)
+    dress_compass(ax, radius, "%", cell["share"].sum("floor").values, small=small)
+    hole = _HOLE * (1.2 if small else 1)
     ax.set_rorigin(-radius * hole / (1 - hole))
     text = {"transform": ax.transAxes, "fontsize": "x-small" if small else "small"}
     if cell["share"].isnull().all():

@@ -97,7 +97,7 @@ def _hatch(ax: Any, frame: Map, steep: np.ndarray) -> None:
         hatches=[_HATCH],
         zorder=RELIEF,
     )
-    area.set(edgecolor=(0, 0, 0, 0.45), linewidth=0.3)
+    area.set(edgecolor=(0, 0, 0, 0.28), linewidth=0.3)
 
 
 def _add_vane(ax: Any, bearing: float, *, small: bool) -> None:

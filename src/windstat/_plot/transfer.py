@@ -10,12 +10,12 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MultipleLocator
 
 from windstat._core.arrays.arguments import non_negative, one_of
 from windstat._core.labelled.results import kind_of, require_kind
 from windstat._plot.colours import check_range, diverging, extension, quantile
-from windstat._plot.labels import plain, reason_for_nothing, value_text, with_units
+from windstat._plot.labels import PowerOfTen, plain, reason_for_nothing, value_text, with_units
 from windstat._plot.panels import Panels
 
 _VALUES = "transfer_function"
@@ -152,6 +152,8 @@ def qtf(
         if cell[_VALUES].isnull().all():
             panel.note(reason_for_nothing(cell))
         panel.ax.set_box_aspect(1)
+        # Difference frequencies (w, -w) then have their diagonal where a QTF usually does.
+        panel.ax.yaxis.set_inverted(y.max() <= 0)
     panels.label_axes(*(_frequency_label(result, omega) for omega in omegas))
     extend = extension(shown, low, high)
     ticks = {"ticks": np.arange(-180, 181, 90)} if part == "phase" else {}
@@ -269,9 +271,11 @@ def _frame_curves(ax: Any, cell: xr.Dataset, part: str) -> None:
             0 if part == "amplitude" else max(bottom, low - margin), min(top, high + margin)
         )
     if part == "phase":
-        ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 1.5, 1.8, 3, 4.5, 9, 10]))
+        span = np.ptp(ax.get_ylim())
+        if span > 90:
+            ax.yaxis.set_major_locator(MultipleLocator(45 * 2 ** np.ceil(np.log2(span / 225))))
     else:
-        ax.ticklabel_format(axis="y", useMathText=True, scilimits=(-3, 4))
+        ax.yaxis.set_major_formatter(PowerOfTen())
 
 
 def _legend(lines: list[Line2D], result: xr.Dataset, band: str | None) -> list[Any]:
