@@ -112,10 +112,8 @@ def read_field_text(
         coords["spatial_ref"] = ((), 0, system.to_cf())
     if time is not None:
         coords["time"] = np.atleast_1d(time)
-        if coords["time"].shape != (values.shape[-1] // 2,):
-            raise ValueError(
-                f"time= has {coords['time'].size} values, and the file {values.shape[-1] // 2} steps."
-            )
+        if coords["time"].shape != (steps := values.shape[-1] // 2,):
+            raise ValueError(f"time= has {np.size(time)} values, and the file {steps} steps.")
     return xr.Dataset(variables, coords, result_attrs("field", {}))
 
 

@@ -55,19 +55,24 @@ def name_stations(
     names = list(own)
     for name in set(undated):
         members = [index for index, other in enumerate(undated) if other == name]
-        if len(members) > 1 and _are_periods([extents[index] for index in members], np.inf):
+        if len(members) > 1 and _are_periods([extents[index] for index in members], may_break=True):
             for index in members:
                 names[index] = name or _shared_name([], extents)
-    if len(set(names)) > 1 and not any(map(is_listed, names)) and _are_periods(extents, _DAY):
+    if (
+        len(set(names)) > 1
+        and not any(map(is_listed, names))
+        and _are_periods(extents, may_break=False)
+    ):
         return [_shared_name(undated, extents)] * len(extents)
     return names
 
 
 def _shared_name(names: list[str], extents: Sequence[Extent]) -> str:
-    return re.sub(r"[\W_]+\d*$", "", commonprefix(names)) or extents[0].folder or extents[0].stem
+    shared = commonprefix(names)  # noqa: RUF071 (names, not paths)
+    return re.sub(r"[\W_]+\d*$", "", shared) or extents[0].folder or extents[0].stem
 
 
-def _are_periods(extents: Sequence[Extent], longest_break: float) -> bool:
+def _are_periods(extents: Sequence[Extent], *, may_break: bool) -> bool:
     spans = [extent.seconds for extent in extents if extent.seconds is not None]
     if len(spans) < len(extents) or len({e.position for e in extents if e.position}) > 1:
         return False
@@ -75,6 +80,7 @@ def _are_periods(extents: Sequence[Extent], longest_break: float) -> bool:
         gap = after[0] - before[-1]
         step = np.median(np.diff(before)) if before.size > 1 else 0.0
         overlaps = gap <= 0 and -gap >= min(np.ptp(before), np.ptp(after)) / 2
-        if overlaps or gap > max(longest_break, 2 * step):
+        is_break = gap > max(2 * step, min(_DAY, np.ptp(before) / 10))
+        if overlaps or (is_break and not may_break):
             return False
     return True

@@ -1,6 +1,7 @@
 """Joining the wind of several NetCDF files or Zarr stores along time and station, lazily."""
 
 from collections.abc import Callable, Hashable, Mapping
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -50,7 +51,11 @@ def join(
         return sets[0]
     if () in periods or len({frozenset(one.variables) for one in sets}) > 1:
         raise ValueError("The files do not have the same variables. Read them separately.")
-    return _each_station_once(xr.concat(sets, "station", join="outer", **_CONCAT))
+    for one, other in combinations(sets if options.duplicates == "raise" else [], 2):
+        if one.indexes["station"].isin(other.indexes["station"]).any():
+            _check_agreement(*xr.align(one, other, join="inner"))
+    joined = xr.concat(sets, "station", join="outer", **_CONCAT)
+    return _each_station_once(joined, last_wins=options.duplicates == "last")
 
 
 def _single_stations(
@@ -98,7 +103,7 @@ def _is_vertical(axis: xr.DataArray) -> bool:
 
 
 def _labels(ds: xr.Dataset, options: Options, dims: tuple[Hashable, ...]) -> np.ndarray | None:
-    """Return the stations' names, from the coordinate on `dims` that is most likely to hold them."""
+    """Return the stations' names, from the likeliest coordinate on `dims`."""
     marked = [name for name, c in ds.coords.items() if c.attrs.get("cf_role") == "timeseries_id"]
     for name in (*options.station, "station", *marked, *dims, "station_id", "station_name"):
         if name in ds.coords and ds[name].dims == dims:
@@ -123,32 +128,36 @@ def _along_time(periods: list[xr.Dataset]) -> xr.Dataset:
 
 
 def _in_order(ds: xr.Dataset, options: Options) -> xr.Dataset:
-    """Sort the times, and keep one step for each. Only steps that are given twice are loaded."""
+    """Sort the times, and keep one step for each."""
     if "time" not in ds.indexes:
         return ds
     if options.timezone is not None and ds["time"].dtype.kind == "M":
         local = ds["time"].values
         ds = ds.assign_coords(time=to_utc(local, options.timezone, np.zeros(local.size)))
-    index = ds.indexes["time"]
-    if index.has_duplicates:
-        kept = ~index.duplicated(keep="last" if options.duplicates == "last" else "first")
-        again = ds.reset_coords(drop=True).isel(time=~kept)
-        ds = ds.isel(time=kept)
-        before = ds.reset_coords(drop=True).sel(time=again["time"])
-        if options.duplicates == "raise" and not again.equals(before):
-            raise ValueError(
-                f"Duplicate times disagree, from {index[~kept][0]}. Pass duplicates='first' or "
-                "'last'; or files='stations' if the files are different stations."
-            )
+    if ds.indexes["time"].has_duplicates:
+        again = ds.indexes["time"].duplicated("last" if options.duplicates == "last" else "first")
+        ds, repeats = ds.isel(time=~again), ds.isel(time=again)
+        if options.duplicates == "raise":
+            _check_agreement(repeats, ds.sel(time=repeats["time"].values))
     return ds if ds.indexes["time"].is_monotonic_increasing else ds.sortby("time")
 
 
-def _each_station_once(ds: xr.Dataset) -> xr.Dataset:
+def _check_agreement(one: xr.Dataset, other: xr.Dataset) -> None:
+    """Compare values that are given twice, which are the only ones that reading loads."""
+    if one["wind_speed"].size and not all(one[n].variable.equals(other[n].variable) for n in one):
+        raise ValueError(
+            "Duplicate times disagree. Pass duplicates='first' or 'last'; or files='stations' if "
+            "the files are different stations."
+        )
+
+
+def _each_station_once(ds: xr.Dataset, *, last_wins: bool) -> xr.Dataset:
     """Merge the columns of a station that is in several sets, as when a network grows."""
     labels = ds["station"].values
     turn = pd.Series(labels).groupby(labels).cumcount().to_numpy()
     merged = ds.isel(station=turn == 0)
     for later in range(1, turn.max() + 1):
         more = ds.isel(station=turn == later).reset_coords(drop=True).reindex_like(merged)
-        merged = merged.where(merged["wind_speed"].notnull(), more)
+        keep = more["wind_speed"].isnull() if last_wins else merged["wind_speed"].notnull()
+        merged = merged.where(keep, more)
     return merged

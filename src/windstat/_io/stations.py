@@ -56,7 +56,7 @@ def with_places(
     listed: Mapping[str, Place],
     note: Callable[[str], None],
 ) -> xr.Dataset:
-    """Add coordinates along ``station``. What the caller has `listed` wins over what was `found`."""
+    """Add coordinates along ``station``. What the caller `listed` wins over what was `found`."""
     names = [str(name) for name in ds["station"].values]
     stored = {key: ds[key].values for key in PLACE_ATTRS if key in ds.coords and ds[key].ndim == 1}
     places = [

@@ -148,7 +148,8 @@ def _masked(ds: xr.Dataset) -> xr.Dataset:
         # A tiny negative angle comes out as 360 the first time.
         wind["wind_from_direction"] = direction.where(valid_directions(direction)) % 360 % 360
         flags["excluded_direction_count"] = direction.notnull() & ~valid_directions(direction)
-    mapping = {"grid_mapping": n for n, coord in ds.coords.items() if _MAPPING & {*coord.attrs}}
+    systems = [str(name) for name, coord in ds.coords.items() if _MAPPING & {*coord.attrs}]
+    mapping = {"grid_mapping": systems[0]} if systems else {}
     variables = {n: (v.dims, v.data, names.WIND_ATTRS[n] | mapping) for n, v in wind.items()}
     for name, flag in flags.items():
         count = flag.sum([dim for dim in flag.dims if dim == "time"])

@@ -11,7 +11,7 @@ import pandas as pd
 
 from windstat._io.options import Options
 from windstat._io.table import cells
-from windstat._io.table.columns import Column
+from windstat._io.table.columns import WIND, Column
 from windstat._io.table.layout import Layout, is_blank
 
 Note = Callable[[str], None]
@@ -101,6 +101,8 @@ def load(layout: Layout, columns: Iterable[Column], options: Options, note: Note
     frame = frame.set_axis(np.array(numbers) + 1).rename(columns=int)
     for index in spare:
         _check_empty(frame[index], separator)
+    if separator in (",", ";"):
+        _note_ragged_rows(layout, numbers, note)
     return Body(frame.drop(columns=spare), layout, options, note)
 
 
@@ -144,6 +146,23 @@ def _with_tabs(layout: Layout, numbers: list[int]) -> list[str]:
                 f"{width}. Fill the gaps, or save the table with commas or tabs."
             )
     return ["\t".join(row) or "\t" for row in rows.values()]
+
+
+def _note_ragged_rows(layout: Layout, numbers: list[int], note: Note) -> None:
+    """Warn of rows with a cell more or fewer than the others, whose values may have shifted."""
+    lines, dialect = layout.lines, layout.dialect
+    counts = np.array([lines[number].count(dialect.separator) for number in numbers])
+    usual = np.bincount(counts).argmax()
+    widths = {len(layout.columns), len(dialect.split(lines[numbers[np.argmax(counts == usual)]]))}
+    first_wind = min((column.index for column in layout.having(*WIND)), default=0)
+    for position in np.flatnonzero(counts != usual):
+        row = dialect.split(lines[numbers[position]])
+        if len(row) not in widths and any(map(cells.is_number, row[first_wind:])):
+            note(
+                f"Line {numbers[position] + 1} has {len(row)} cells, unlike the other rows. "
+                "Check that its values are in the right columns."
+            )
+            return
 
 
 def _check_empty(spare: pd.Series, separator: str) -> None:

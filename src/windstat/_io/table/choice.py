@@ -1,5 +1,6 @@
 """Choosing the columns that hold the wind: one set, or one for each station of a wide table."""
 
+import math
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -59,23 +60,18 @@ def choose_channels(
 
 
 def _candidates(layout: Layout, role: str) -> list[Column]:
-    """List the columns with a role, keeping only those that are named most plainly."""
+    """List the speeds or the directions, keeping only those that are named most plainly."""
     found = layout.having(role)
-    partners = {_label(c) for c in layout.having("direction" if role == "speed" else "speed")}
-    unit_in = speed_unit if role == "speed" else angle_unit
-
-    def doubt(column: Column) -> int:
-        heading = column.heading
-        if heading.is_certain or _label(column) in partners:
-            return int("lesser" in heading.meanings)
-        return 2 if any(map(unit_in, column.texts)) or (role == "speed" and len(found) > 1) else 3
-
-    least = min(map(doubt, found), default=3)
-    best = [column for column in found if doubt(column) == least < 3]
-    if any(_label(column) for column in best) and len(best) > 1:
-        # In a wide table, a station that lacks a vane is still a station.
-        best = [c for c in found if c in best or (doubt(c) == 2 and role in c.heading.meanings)]
-    return _without_conversions(layout, best) if role == "speed" else best
+    partners = set(map(_label, layout.having("direction" if role == "speed" else "speed")))
+    plain = [c for c in found if c.heading.is_certain or _label(c) in partners]
+    plain = [c for c in plain if "lesser" not in c.heading.meanings] or plain
+    if role == "direction":
+        return plain or [column for column in found if any(map(angle_unit, column.texts))]
+    if len(plain) > 1 and all(map(_label, plain)):  # wide: a station may lack its vane
+        chosen = {column.index for column in plain}
+        return [c for c in found if c.index in chosen or "speed" in c.heading.meanings]
+    doubtful = [c for c in found if len(found) > 1 or any(map(speed_unit, c.texts))]
+    return _without_conversions(layout, plain or doubtful)
 
 
 def _without_conversions(layout: Layout, speeds: list[Column]) -> list[Column]:
@@ -127,11 +123,12 @@ def _check_choice(
     """Refuse to choose among anemometers, and own up to a choice that rests on the unit alone."""
     if all(column.heading.label in stations or column.name in stations for column in firsts):
         return
-    if len(firsts) > 1 and not _are_stations(layout, firsts, seconds):
+    strays = _of_other_stations(layout, firsts) if argument == "speed" else []
+    if strays or (len(firsts) > 1 and not _are_stations(firsts, seconds)):
         raise ValueError(
-            f"Several columns could be the wind speed: {listing(firsts)}. Choose one anemometer, "
-            f"as in {argument}={firsts[0].name!r}{' with v=' * (argument == 'u')}, or pass a list "
-            "to read each as a station."
+            f"Several columns could be the wind speed: {listing(firsts + strays)}. Choose one "
+            f"anemometer, as in {argument}={firsts[0].name!r}{' with v=' * (argument == 'u')}, or "
+            "pass a list to read each as a station."
         )
     unsaid = [c for c in firsts if not c.heading.meanings & {"wind", "speed"}]
     if argument == "speed" and any(
@@ -145,43 +142,49 @@ def _check_choice(
 def _partners(
     firsts: list[Column], seconds: list[Column], *, are_given: bool
 ) -> list[Column | None]:
-    if not are_given:
-        return [_partner(first, seconds, firsts) for first in firsts]
-    if len(seconds) not in (1, len(firsts)):
+    """Return the vane, or the second component, that belongs with each of `firsts`."""
+    if are_given and len(seconds) not in (1, len(firsts)):
         raise ValueError("Pass one direction, or as many as there are speeds.")
-    return [*seconds] * (len(firsts) // len(seconds))
+    if are_given:
+        return [*seconds] * (len(firsts) // len(seconds))
+    by_label: dict[str, list[Column]] = {}
+    for column in seconds:
+        by_label.setdefault(_label(column), []).append(column)
+    # In a wide table, a station without a vane must not get its neighbour's.
+    is_wide = len(firsts) > 1 and by_label.keys() <= set(map(_label, firsts)) - {""}
+    return [_nearest(c, by_label.get(_label(c), [] if is_wide else seconds)) for c in firsts]
 
 
 def _label(column: Column) -> str:
     return cells.squash(column.heading.label)
 
 
-def _are_stations(layout: Layout, firsts: list[Column], seconds: list[Column]) -> bool:
+def _are_stations(firsts: list[Column], seconds: list[Column]) -> bool:
     """Tell the stations of a wide table from the anemometers of one mast."""
-    labels = {_label(column) for column in firsts}
+    labels = set(map(_label, firsts))
     on_mast = (
         any("sensor" in column.heading.meanings for column in firsts)
         or len({column.heading.height for column in firsts}) > 1
         or all(map(_SENSOR.fullmatch, labels))
         or (labels <= _BOOMS and len(seconds) < len(firsts))
     )
-    # A station called "Low Head" reads as a minimum, and must not go missing unnoticed.
-    derived = [c for c in layout.columns if {"derived", "speed"} <= c.heading.meanings]
-    others_belong = {_label(column) for column in (*seconds, *derived)} <= labels
-    return len(labels - {""}) == len(firsts) and others_belong and not on_mast
+    return len(labels - {""}) == len(firsts) and set(map(_label, seconds)) <= labels and not on_mast
 
 
-def _partner(first: Column, seconds: list[Column], firsts: list[Column]) -> Column | None:
-    """Return the vane, or the second component, that belongs with a column."""
-    alike = [column for column in seconds if _label(column) == _label(first)]
-    of_others = {_label(column) for column in firsts} - {""}
-    if not alike and len(firsts) > 1 and all(_label(column) in of_others for column in seconds):
-        return None
-    pool = alike or seconds
+def _of_other_stations(layout: Layout, firsts: list[Column]) -> list[Column]:
+    """Find stations that a wide table would lose: "Low Head" reads as a minimum, "U" as east."""
+    labels = set(map(_label, firsts))
+    if "" in labels or any(map(_SENSOR.fullmatch, labels)):
+        return []
+    speeds = (column for column in layout.columns if "speed" in column.heading.meanings)
+    return [column for column in speeds if _label(column) and _label(column) not in labels]
+
+
+def _nearest(first: Column, pool: list[Column]) -> Column | None:
     if len(pool) < 2:
         return pool[0] if pool else None
     if (height := first.heading.height) is not None:
-        gaps = [abs((column.heading.height or -_VANE_REACH) - height) for column in pool]
+        gaps = [abs((column.heading.height or math.inf) - height) for column in pool]
         if min(gaps) <= _VANE_REACH and gaps.count(min(gaps)) == 1:
             return pool[gaps.index(min(gaps))]
     raise ValueError(

@@ -13,10 +13,11 @@ from windstat._io.table.providers import Provider
 
 WIND = ("speed", "direction", "u", "v")
 CALENDAR = ("year", "month", "day", "day_of_year", "hour", "minute", "second")
+WHO = ("station", "site", "name", "tag")
 POSITION = ("lon", "lat", "x", "y", "elevation")
 
 _STATION = (
-    "(observation|weather|met)?(station|stn|sta|site|location|estacao|estacion|stazione|mast|buoy"
+    "(observation|weather|met)?(station|stn|sta|site|location|estacao|estacion|stazione|stasjon|mast|buoy"
     "|turbine|airport|станция|站点|地点)"
 )
 _ID = "(id|identifier|no|nr|num|number|nummer|code|abbr|wmo)"
@@ -38,12 +39,13 @@ _ROLES = {
     "second": "seconds?|sec|ss",
     "time": f"{_WHEN}{_TIME}{_WHEN}|(yyyy|aaaa|jjjj|yy)mm(dd|jj|tt)?(hh)?(mm|mn|mi)?(ss)?",
     "zone": "(data)?(timezone|tz|aikavyohyke)|utcoffset(seconds|minutes)?|offsetfromutc",
-    "station": f"{_STATION}(s?{_ID})?|(id|codigo|code){_STATION}|origin|stid|icao|wmo(id)?|codigo(wmo)?"
+    "station": f"{_STATION}s?{_ID}|(id|codigo|code){_STATION}|stid|icao|wmo(id)?|codigo(wmo)?"
     "|climate(id|identifier)|usaf|indicativo",
-    "name": f"({_STATION}s?|city)?(name|namn|naam)|havaintoasema",
+    "site": f"{_STATION}|origin",  # the station's identifier, or its name beside one
+    "name": f"({_STATION}s?|city)?(name|namn|navn|naam)|havaintoasema",
     "tag": "id|code|city|place",  # the station, if nothing better names it
-    "lat": f"(station|site|geogr)?({LATITUDE.usual_names}|latitud|breite|breitengrad){_DEGREES}",
-    "lon": f"(station|site|geogr)?({LONGITUDE.usual_names}|longitud|la?enge|lange|langengrad){_DEGREES}",
+    "lat": f"(station|site|geogr)?({LATITUDE.usual_names}|latitud|breite(ngrad)?){_DEGREES}",
+    "lon": f"(station|site|geogr)?({LONGITUDE.usual_names}|longitud|lae?nge(ngrad)?){_DEGREES}",
     "x": f"(utm)?({EASTING.usual_names})(coord|utm|m)?",
     "y": f"(utm)?({NORTHING.usual_names})(coord|utm|m)?",
     "elevation": f"(station|site)?({ELEVATION.usual_names}|altitud|hojd|hoe?he)(m|ft|masl)?"
@@ -53,15 +55,15 @@ _ROLES = {
 }
 _PATTERNS = {role: re.compile(pattern) for role, pattern in _ROLES.items()}
 # These abbreviations are a part of the date only in their place after the part before.
-_AFTER = {
-    "year": ("month", "mm|m"),
-    "month": ("day", "dd|d"),
-    "day": ("hour", "h"),
-    "time": ("hour", "h"),
-    "hour": ("minute", "mm|min|m"),
-    "minute": ("second", "s"),
+_AFTER: dict[str | None, tuple[str, tuple[str, ...]]] = {
+    "year": ("month", ("mm", "m")),
+    "month": ("day", ("dd", "d")),
+    "day": ("hour", ("h",)),
+    "time": ("hour", ("h",)),
+    "hour": ("minute", ("mm", "min", "m")),
+    "minute": ("second", ("s",)),
 }
-_BEFORE = {"year": ("month", "mm"), "month": ("day", "dd")}
+_STATISTIC = re.compile(r"(?i)(wind )?(gusts?|m(ax|in)(imum)?|peak|s(t?d|tdev|tddev)|tm[xn])")
 _BRACKETS = re.compile(r"[(\[][^)\]]*[)\]]*")
 
 
@@ -99,21 +101,21 @@ def role_of(name: str) -> str | None:
 
 
 def describe(
-    names: Sequence[str], provider: Provider, rows_below: Sequence[Sequence[str]] = ()
+    names: Sequence[str],
+    provider: Provider,
+    rows_below: Sequence[Sequence[str]] = (),
+    row_above: Sequence[str] = (),
 ) -> list[Column]:
     """Give each column its role. A gust, a deviation or a flag gets none."""
     columns = []
     for index, name in enumerate(names):
         below = tuple(row[index] for row in rows_below if index < len(row) and row[index])
         heading = read_heading(name)
-        if any(read_heading(text).meanings == {"derived"} for text in below):
+        if any(map(_STATISTIC.fullmatch, (*below, *row_above[index : index + 1]))):
             heading = replace(heading, meanings=heading.meanings | {"derived"})
         role = role_of(name) or (None if heading.is_derived else heading.quantity)
-        if squash(name) == "mm" and [squash(n) for n in names[index + 1 : index + 2]] == ["dd"]:
-            role = "month"
         columns.append(Column(index, name, role, heading, below))
-    columns = _with_provider_roles(columns, provider)
-    return _in_sequence(_in_sequence(columns, _AFTER)[::-1], _BEFORE)[::-1]
+    return _with_abbreviations(_with_provider_roles(columns, provider))
 
 
 def _with_provider_roles(columns: list[Column], provider: Provider) -> list[Column]:
@@ -132,15 +134,20 @@ def _with_provider_roles(columns: list[Column], provider: Provider) -> list[Colu
     return columns
 
 
-def _in_sequence(columns: list[Column], rules: dict[str, tuple[str, str]]) -> list[Column]:
-    result = columns[:1]
-    for column in columns[1:]:
-        role, form = rules.get(result[-1].role or "", (None, ""))
-        follows = role and re.fullmatch(form, squash(re.sub(r"\.\d+$", "", column.name)))
-        if follows and rules is _BEFORE and any(other.role == role for other in columns):
-            follows = None
-        result.append(replace(column, role=role) if follows else column)
-    return result
+def _with_abbreviations(columns: list[Column]) -> list[Column]:
+    """Give "mm", "dd" and the like their role, which only their neighbours reveal."""
+    keys = [squash(column.name) for column in columns]
+    roles = [column.role for column in columns]
+    for index, key in enumerate(keys):
+        following = keys[index + 1 : index + 2]
+        role, forms = _AFTER.get(roles[index - 1] if index else None, (None, ()))
+        if key in forms and (key, following) != ("min", ["max"]):
+            roles[index] = role
+        elif key == "mm" and following == ["dd"]:
+            roles[index] = "month"
+        elif key == "dd" and following == ["mm"] and "day" not in roles:
+            roles[index : index + 2] = "day", "month"
+    return [replace(column, role=role) for column, role in zip(columns, roles, strict=True)]
 
 
 def named(columns: Sequence[Column], name: str, argument: str) -> Column:

@@ -3,9 +3,11 @@
 import csv
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 _QUOTED = r'"(?:[^"]|"")*"'
-_WORD = rf"{_QUOTED}|\S+(?:\s[(\[][^)\]]*[)\]])?"  # a unit in brackets stays with its name
+# "Wind speed" is one name, and a unit in brackets stays with its name.
+_WORD = rf"{_QUOTED}|(?i:wind (?=speed|dir|gust))?\S+(?:\s[(\[][^)\]]*[)\]])?"
 _STAMP = (
     r"\d+[-/.]\w+[-/.]\d+ +\d\d?:[\d:.]+(?: ?[AaPp][Mm]\b)?(?: ?(?:UTC|Z|[-+]\d\d:\d\d))?(?!\S)"
 )
@@ -63,6 +65,6 @@ def _unquoted(cell: str) -> str:
 def join_broken_cells(lines: list[str]) -> None:
     """Put a quoted cell that holds line breaks on one line, and keep the lines' numbers."""
     odd = [number for number, line in enumerate(lines) if '"' in line and line.count('"') % 2]
-    for start, end in zip(odd, odd[1:], strict=False):
+    for start, end in pairwise(odd):
         if end - start < _MOST_LINES_IN_CELL and _OPENS_QUOTE.search(lines[start]):
             lines[start : end + 1] = [" ".join(lines[start : end + 1])] + [""] * (end - start)

@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from windstat._core.arrays.samples import valid_directions
 from windstat._core.arrays.units import angle_factor
 from windstat._io.table import cells
 from windstat._io.table.body import Body
@@ -19,6 +20,7 @@ _POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
 _COMPASS = {point: 22.5 * index for index, point in enumerate(_POINTS.split())}
 _TOWARDS = re.compile(r"(?i)(?<![a-z])(wind)?to[ _]?dir|towards?\W*$|(dir\w*|blowing)[ _(]+to\W*$")
 _ENOUGH_TO_JUDGE = 30
+_MOST_CODES = 2
 
 
 def read_directions(body: Body, column: Column) -> np.ndarray:
@@ -26,12 +28,14 @@ def read_directions(body: Body, column: Column) -> np.ndarray:
     texts = body.values(column, "direction")
     raw = cells.each(texts, _angle)
     words = raw == cells.UNREADABLE
-    negative = raw[(raw < 0) & (raw >= -360)]
-    if np.isin(negative, _NEGATIVE_CODES).all():  # otherwise the range is -180 to 180
+    if np.isin(raw[(raw < 0) & (raw >= -360)], _NEGATIVE_CODES).all():  # not -180 to 180
         raw[raw < 0] = np.inf
     if body.layout.provider.zero_is_calm:
         raw[raw == 0] = np.nan
     degrees = raw * _factor(body, column, raw)
+    # A vane with an offset gives many values past 360. One or two, such as 361 or 555, are codes.
+    if np.unique(degrees[(degrees > 360.5) & valid_directions(degrees)]).size <= _MOST_CODES:
+        degrees[degrees > 360.5] = np.inf
     degrees[words] = _compass_points(texts[words], column)
     body.report_unreadable(column, degrees)
     if _TOWARDS.search(column.name):

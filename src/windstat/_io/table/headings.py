@@ -19,25 +19,26 @@ _VOCABULARY = {
         скорость""",
     "wind speed": "ws wspd wspeed wdsp ff sfcwind 风速 風速 풍속",
     "wind speed sensor": "anem anemo anemometer",
-    "direction": """direction directions dir drn bearing richtung richting riktning retning direcao
-        direccao direccion direzione suunta kierunek smer направление""",
+    "direction": """direction directions dir drn bearing richtung richt richting riktning retning
+        direcao direccao direccion direzione suunta kierunek smer направление""",
     "wind direction": "wd wdir wddir drct dd vane 风向 風向 풍향",
     "derived": """gust gusts gst max maximum maxima maximo maximale min minimum minima std stdev
         stddev dev sd deviation sigma sig variance var peak pk hi high highest low lowest lull
         fastest extreme rajada racha rafaga rafale raffica boe boen boeen spitze stoot puuska
-        puuskan kast byvind poryw massima desvio desviacion standardabweichung ti turbulence
-        turbulent intensity flag flags qc q quality status code source uncert uncertainty error
-        count counts samples samp availability chill run shear veer power energy density stress
-        vertical vert current wave waves swell water rotor generator shaft nacelle yaw sound
-        ship vessel relative apparent friction magnetic offset slope unit units time date
-        height temp temperature percentile range tmx tmn id type attributes sector class bin force
-        порыв порыва максимальная 最大 极大 瞬間 阵风 최대 순간""",
+        puuskan kast stød byvind maks høyeste højeste hogsta hoogste hochste korkein poryw massima
+        desvio desviacion standardabweichung ti turbulence turbulent intensity flag flags qc q
+        quality status code source uncert uncertainty error count counts samples samp availability
+        chill run shear veer power energy density stress vertical vert current wave waves swell
+        water rotor generator shaft nacelle yaw sound ship vessel relative apparent friction
+        magnetic offset slope unit units time date height temp temperature percentile range tmx tmn
+        id type attributes sector class bin force порыв порыва максимальная 最大 极大 瞬間 阵风 최대 순간""",
     "mean": """avg ave av average averaged mean media medio moyenne moy mittel mittlere middel medel
         gemiddelde keski horizontal horiz hor scalar hourly horaria wvt 平均 평균 средняя""",
     "lesser": "cardinal compass text vector vec resultant daily monthly",
     "unit": "mph kph kmh kmph mps kt kts knots deg degree degrees",
-    "filler": """at in of to towards de do del du la from the true set ch channel value obs observed measured
-        surface sfc prevailing predominant last over above ground agl magnitude""",
+    "filler": """at in of to towards de do del du la from the true set ch channel value obs
+        observed measured surface sfc prevailing predominant last over above ground agl
+        magnitude""",
 }
 _MEANINGS = {
     fold(word): frozenset(meaning.split())
@@ -103,7 +104,7 @@ def read_heading(name: str) -> Heading:
         roles = (role for role in (SPEED, DIRECTION) if role.has_usual_name(name))
         if quantity := next((role.argument for role in roles), None):
             meanings = {"wind", quantity}
-    if quantity in _COMPONENTS:
+    if quantity in _COMPONENTS and "speed" not in meanings:
         label = re.sub(r"(?i)(?<![a-z])([uv]|zonal|meridional|\w+ward|comp\w*)(?![a-z])", "", label)
     metres = float(height[1].replace(",", ".")) if height else None
     return Heading(quantity, frozenset(meanings), label.strip("_-. "), metres)

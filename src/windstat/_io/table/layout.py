@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from windstat._io import limits
 from windstat._io.table import cells
-from windstat._io.table.columns import CALENDAR, POSITION, WIND, Column, describe
+from windstat._io.table.columns import CALENDAR, POSITION, WHO, WIND, Column, describe
 from windstat._io.table.dialects import DIALECTS, Dialect, join_broken_cells
 from windstat._io.table.headings import read_heading
 from windstat._io.table.providers import UNKNOWN, Provider, provider_by_banner, provider_by_columns
@@ -28,7 +28,7 @@ _MARKUP = re.compile(r'\s*(<[!?a-zA-Z]+[ >]|[\[{]\s*[{"]|[\[{]\s*$)')
 
 @dataclass(frozen=True)
 class Layout:
-    """Where a table lies in `lines`. `header` is the line of the names, `start` of the first row."""
+    """Where a table lies in `lines`: its names on line `header`, its rows from `start` on."""
 
     lines: list[str]
     dialect: Dialect
@@ -84,7 +84,7 @@ def find_layout(lines: list[str], wanted: Sequence[str] = ()) -> Layout:
 def _best_header(lines: list[str], wanted: set[str]) -> Layout | None:
     best, best_score = None, _Score(False, False, False, -math.inf, 0)
     for number, line in enumerate(lines[: limits.MAX_PREAMBLE_LINES]):
-        if best and number > best.start + _SAMPLE_ROWS and best_score.has_time:
+        if best and number > best.start + _SAMPLE_ROWS and _is_all_data(best.sample):
             break
         if not re.search(r"[^\W\d]", line) or _HAS_DATE.search(line):
             continue
@@ -107,8 +107,7 @@ def _headed_at(lines: list[str], header: int) -> Iterator[Layout]:
         names = _header_cells(dialect, lines[header]) if dialect.separator in lines[header] else []
         if all(cells.is_value(name) or cells.is_missing(name) for name in names):
             continue
-        if len(names) > limits.MAX_COLUMNS:
-            raise ValueError(f"The table has more than {limits.MAX_COLUMNS:,} columns.")
+        _check_width(names)
         top = (dialect.split(lines[n]) for n in following[: _MOST_ROWS_BELOW_NAMES + 1])
         skipped = next((n for n, row in enumerate(top) if _is_data(row)), None)
         if skipped is not None:
@@ -116,6 +115,11 @@ def _headed_at(lines: list[str], header: int) -> Iterator[Layout]:
             sample = [dialect.split(lines[n]) for n in following[skipped : skipped + _SAMPLE_ROWS]]
             columns = describe(names, provider)
             yield Layout(lines, dialect, header, following[skipped], columns, provider, sample)
+
+
+def _check_width(row: list[str]) -> None:
+    if len(row) > limits.MAX_COLUMNS:
+        raise ValueError(f"The table has more than {limits.MAX_COLUMNS:,} columns.")
 
 
 def _header_cells(dialect: Dialect, line: str) -> list[str]:
@@ -133,6 +137,11 @@ def _is_data(row: list[str]) -> bool:
     return any(cells.is_value(cell) or cells.is_date(cell) for cell in row)
 
 
+def _is_all_data(rows: list[list[str]]) -> bool:
+    """Tell a run of data from a long preamble, whose values come after labels."""
+    return all(_is_data(row) and not row[0].endswith((":", "=")) for row in rows)
+
+
 def _score(layout: Layout, wanted: set[str]) -> _Score | None:
     """Rank a layout, or return None if its first line cannot be the header."""
     width = len(layout.columns)
@@ -144,7 +153,7 @@ def _score(layout: Layout, wanted: set[str]) -> _Score | None:
         if column.role or column.heading.quantity or cells.squash(column.name) in wanted
     ]
     roles = [column.role for column in promising if _keeps_promise(layout, column)]
-    if not set(roles) - {"station", "name", "tag"}:
+    if not set(roles) - set(WHO):
         holds_values = any(cells.is_value(column.name) for column in layout.columns)
         if holds_values or exact <= 0.5 or not any(map(cells.is_value, layout.sample[0])):
             return None
@@ -181,12 +190,11 @@ def _share(flags: Iterable[object]) -> float:
 
 def _completed(layout: Layout) -> Layout:
     """Describe the columns with the help of the rows around their names, and name each once."""
-    lines, dialect = layout.lines, layout.dialect
-    below = [_header_cells(dialect, line) for line in lines[layout.header + 1 : layout.start]]
+    below = [_row_below(layout, line) for line in layout.lines[layout.header + 1 : layout.start]]
     names, below = _with_groups(layout, [row for row in below if any(row)])
     seen: Counter[str] = Counter()
     columns = []
-    for column in describe(names, layout.provider, below):
+    for column in describe(names, layout.provider, below, _row_above(layout)):
         name, repeat = column.name, seen[column.name]
         seen[name] += 1
         distinct = f"{name}.{repeat}" if name and repeat else name or str(column.index)
@@ -218,6 +226,16 @@ def _with_groups(layout: Layout, below: list[list[str]]) -> tuple[list[str], lis
     return names, below
 
 
+def _row_below(layout: Layout, line: str) -> list[str]:
+    """Return the cell below each name. Among spaces, the times often have no unit."""
+    dialect = layout.dialect
+    row = _header_cells(dialect, line)
+    blanks = len(layout.columns) - len(row)
+    if dialect.separator or blanks <= 0:
+        return row
+    return dialect.split_with_gaps(line, layout.lines[layout.header]) or [""] * blanks + row
+
+
 def _row_above(layout: Layout) -> list[str]:
     """Return the cell above each name. A merged cell spans the blank ones to its right."""
     above, dialect = layout.preamble[-1] if layout.header else "", layout.dialect
@@ -225,6 +243,8 @@ def _row_above(layout: Layout) -> list[str]:
         groups = dialect.split(above)
     else:
         groups = dialect.split_with_gaps(above, layout.lines[layout.header]) or []
+    if sum(map(bool, groups)) < 2:  # a title
+        return []
     groups += [""] * (len(layout.columns) - len(groups))
     for index in range(1, len(groups)):
         groups[index] = groups[index] or groups[index - 1]
@@ -238,6 +258,7 @@ def _without_header(lines: list[str], provider: Provider) -> Layout:
         values = {dialect: sum(map(cells.is_value, row)) for dialect, row in rows.items()}
         dialect = max(DIALECTS, key=values.__getitem__)
         if values[dialect] >= max(len(rows[dialect]) / 2, 1):
+            _check_width(rows[dialect])
             names = [str(index) for index in range(len(rows[dialect]))]
             sample = [dialect.split(lines[n]) for n in islice(_filled(lines, start), _SAMPLE_ROWS)]
             return Layout(lines, dialect, start, start, describe(names, provider), provider, sample)

@@ -12,7 +12,7 @@ import pandas as pd
 from windstat._io.options import Options
 from windstat._io.table import cells
 from windstat._io.table.body import Body, Note, load
-from windstat._io.table.columns import POSITION, Column, MissingColumnError, listing, named
+from windstat._io.table.columns import POSITION, WHO, Column, MissingColumnError, listing, named
 from windstat._io.table.coordinates import coordinate
 from windstat._io.table.layout import Layout
 from windstat._io.table.preamble import Facts
@@ -23,8 +23,7 @@ Place = dict[str, Any]  # some of POSITION, "sensor_height" and "name"
 UNNAMED = ""
 
 _VAGUE = ("id", "name", "code", "city", "place")
-_IDENTIFIER = re.compile(r"(?i)id|no|nr|num|code")
-_MOVED = {"lon": 0.02, "lat": 0.02, "x": 2000.0, "y": 2000.0}  # about 2 km
+_MOVED = {"lon": 0.02, "lat": 0.02, "x": 2000.0, "y": 2000.0, "elevation": 50.0}
 
 
 def station_name(text: str) -> str:
@@ -53,10 +52,7 @@ def station_columns(layout: Layout, options: Options) -> list[Column]:
     """List the columns that may name the station: identifiers first, and vague names last."""
     if options.station:
         return [named(layout.columns, options.station[0], "station")]
-    return sorted(
-        layout.having("station", "name", "tag"),
-        key=lambda c: (_is_vague(c), c.role != "station", not _IDENTIFIER.search(c.name)),
-    )
+    return sorted((column for role in WHO for column in layout.having(role)), key=_is_vague)
 
 
 def _is_vague(column: Column) -> bool:
@@ -68,7 +64,7 @@ def stations_of_rows(
 ) -> np.ndarray:
     """Return each row's station: from a column, from its position, or from the preamble."""
     axes = _axes(body.layout)
-    is_network = bool(axes) and (times is None or pd.Index(times.local).has_duplicates)
+    is_network = bool(axes) if times is None else pd.Index(times.local).has_duplicates
     for column in columns:
         names = cells.each(body[column], station_name, object)
         distinct = set(names)
@@ -81,7 +77,7 @@ def stations_of_rows(
             line = body[column].index[names == ""][0]
             raise ValueError(f"Line {line} names no station in {column.name!r}.")
         return np.where(names == "", max(distinct), names)
-    if is_network and (by_position := body.joined(axes)).nunique() > 1:
+    if is_network and axes and (by_position := body.joined(axes)).nunique() > 1:
         return by_position.to_numpy(object)
     fact = facts.get("station") or facts.get("name")
     return np.full(len(body), station_name(fact[1]) if fact else UNNAMED, object)
@@ -101,7 +97,7 @@ def places_of_table(
     in_list = look_up(
         {station_name(row["station"][1]): _place_of_facts(row, body.note) for row in listed}
     )
-    groups = _place_columns(body).groupby(stations, sort=False)
+    groups = _place_columns(body, body.note).groupby(stations, sort=False)
     for role in _MOVED.keys() & set(groups.obj):
         if (groups[role].max() - groups[role].min() > _MOVED[role]).any():
             body.note("A station's position changes from row to row, and the last one is kept.")
@@ -115,23 +111,34 @@ def _place_of_facts(facts: Facts, note: Note) -> Place:
         try:
             place[role] = coordinate(role, *facts[role])
         except ValueError as error:
-            note(f"{error} It was left out; give the position with stations=.")
+            note(_left_out(error))
     return place
 
 
-def _place_columns(body: Body) -> pd.DataFrame:
+def _place_columns(body: Body, note: Note | None = None) -> pd.DataFrame:
+    """Parse the positions and names. With `note`, an unreadable column is left out."""
     layout, values = body.layout, {}
+    is_planar = bool(layout.having("x") and layout.having("y"))
     for column in reversed(layout.having(*POSITION, "sensor_height")):
-        if column.role in ("x", "y") and not (layout.having("x") and layout.having("y")):
+        if column.role in ("x", "y") and not is_planar:
             continue
         units = layout.having("height_units")[:1] if column.role == "sensor_height" else []
         texts = body.joined([column, *units]) if units else body[column]
-        values[column.role] = cells.each(
-            texts, partial(coordinate, column.role, " ".join(column.texts))
-        )
-    for column in layout.having("name")[:1]:
+        try:
+            parse = partial(coordinate, str(column.role), " ".join(column.texts))
+            values[column.role] = cells.each(texts, parse)
+        except ValueError as error:
+            if note is None:
+                raise
+            note(_left_out(error))
+    names = layout.having("name") + (layout.having("site") if layout.having("station") else [])
+    for column in names[:1]:
         values["name"] = cells.each(body[column], lambda text: station_name(text) or None, object)
     return pd.DataFrame(values, range(len(body)))
+
+
+def _left_out(error: ValueError) -> str:
+    return f"{error} It was left out; give the position with stations=."
 
 
 def _last_values(groups: Any) -> dict[str, Place]:

@@ -13,15 +13,16 @@ from windstat._io.table.units import speed_unit
 
 Facts = dict[str, tuple[str, str]]  # role: (the label in the file, the value)
 
-_ROLES = ("station", "name", "zone", *POSITION)
+_ROLES = ("station", "site", "name", "zone", *POSITION)
 _LABELLED = re.compile(r"([^:=]{1,40}?)\s*[:=][\s;,]*(.*?)[\s;,]*")
 _IN_PROSE = re.compile(
     r"(?i)\b(lat(?:itude)?|lon(?:gitude)?|elevation|altitude)\b\s*[:=]?\s*"
     r"((?:[NSEW] ?)?[-+]?\d+(?:[.,]\d+)?(?: ?°)?(?: ?(?:[NSEW]|m|ft)\b)?)(?=$|[\s,;]+(?!\d))"
 )
-# "in 0.1 m/s" is a scale, and "accurate to 0.1 m/s" is not.
-_NUMBER = re.compile(r"(?i)(?P<scale>(?:\bin|units?\W|[(\[,;]) *)?(?<![-^\d])\d[\d.,/]*")
-_ABOUT_UNITS = re.compile(r"(?i)\b(units?|einheit|calm threshold)\b")
+# "in 0.1 m/s" states a unit, and "accurate to 0.1 m/s" or "above 30 knots" does not.
+_AMOUNT = re.compile(r"(?i)(?P<scale>(?:\bin|units?\W|[(\[,;]) *)?(?<![-^\d])\d+(?:[.,/]\d+)* *")
+_CALM_THRESHOLD = re.compile(r"(?i)calm threshold\W+[\d.,]+")
+_ABOUT_UNITS = re.compile(r"(?i)\b(units?|einheit)\b")
 _ABOUT_TIME = re.compile(r"(?i)\b(times?|timestamps?|dates?|zeit\w*)\b")
 
 
@@ -31,7 +32,7 @@ def station_facts(preamble: Sequence[str], provider: Provider) -> tuple[Facts, l
     facts: Facts = {}
     listed: list[Facts] = []
     for number, line in enumerate(lines):
-        rows = _small_table(lines, number)
+        rows = [_identified(row) for row in _small_table(lines, number)]
         if len({row.get("station") for row in rows}) > 1:
             listed = rows
         else:
@@ -41,7 +42,16 @@ def station_facts(preamble: Sequence[str], provider: Provider) -> tuple[Facts, l
                 facts |= {role: (role, value) for role, value in found.groupdict().items()}
     if not {"x", "y"} <= facts.keys():  # alone, either is more likely a legend's entry
         facts = {role: fact for role, fact in facts.items() if role not in ("x", "y")}
-    return {role: fact for role, fact in facts.items() if not cells.is_missing(fact[1])}, listed
+    given = {role: fact for role, fact in facts.items() if not cells.is_missing(fact[1])}
+    return _identified(given), listed
+
+
+def _identified(facts: Facts) -> Facts:
+    """Take a bare "station" for the identifier, or for the name if there is an identifier."""
+    if "site" not in facts:
+        return facts
+    others = {role: fact for role, fact in facts.items() if role != "site"}
+    return {"name" if "station" in facts else "station": facts["site"]} | others
 
 
 def _small_table(lines: Sequence[str], header: int) -> list[Facts]:
@@ -74,15 +84,13 @@ def _pairs(line: str) -> Iterator[tuple[str, tuple[str, str]]]:
     row = separator.split(line) if separator else []
     labelled = _LABELLED.fullmatch(line.replace('"', ""))
     found = [(labelled[1], labelled[2])] if labelled else []
-    if len(prose := _IN_PROSE.findall(line)) > 1 or not (
-        found and role_of(found[0][0]) in POSITION
-    ):
-        found = prose + found
     found += zip(row[::2], row[1::2], strict=False)
+    in_prose = _IN_PROSE.findall(line)
+    found = in_prose + found if len(in_prose) > 1 else found + in_prose
     for label, value in found:
         role = role_of(label)
-        is_position = role in POSITION and re.match(r"[NSEW]? ?[-+]?\d", value)
-        if role in _ROLES and (is_position or role not in POSITION):
+        is_number = re.match(r"[NSEW]? ?[-+]?\d", value)
+        if role in _ROLES and (is_number if role in POSITION else not _IN_PROSE.match(value)):
             yield str(role), (label, re.split(r"[;\t]|,\s*[^\W\d][\w ]*[:=]", value)[0].strip())
 
 
@@ -112,12 +120,13 @@ def unit_in_legend(
 
 def unit_in_remarks(preamble: Sequence[str]) -> str | None:
     """Return the unit of speed in the lines about units or about the wind, if they agree."""
-    lines = (line for line in preamble if _ABOUT_UNITS.search(line) or _is_about_speed(line))
+    remarks = (_CALM_THRESHOLD.sub("units", line) for line in preamble)
+    lines = (line for line in remarks if _ABOUT_UNITS.search(line) or _is_about_speed(line))
     return _only_unit(lines, speed_unit)
 
 
 def _only_unit(lines: Iterable[str], unit_in: Callable[[str], str | None]) -> str | None:
-    plain = (_NUMBER.sub(lambda found: found[0] if found["scale"] else " ", line) for line in lines)
+    plain = (_AMOUNT.sub(lambda found: found[0] if found["scale"] else "n", line) for line in lines)
     units = set(filter(None, map(unit_in, plain)))
     return units.pop() if len(units) == 1 else None
 

@@ -11,17 +11,17 @@ from windstat._io.options import Options
 from windstat._io.table import cells, places
 from windstat._io.table.body import Body, Note, load
 from windstat._io.table.choice import Channel, choose_channels
-from windstat._io.table.columns import POSITION, Column, listing
+from windstat._io.table.columns import POSITION, WHO, Column, listing
 from windstat._io.table.directions import read_directions
 from windstat._io.table.layout import Layout
 from windstat._io.table.places import Place
-from windstat._io.table.preamble import station_facts
+from windstat._io.table.preamble import Facts, station_facts
 from windstat._io.table.speeds import read_speeds
 from windstat._io.table.times import Times, read_times, time_columns
 from windstat._io.table.utc import in_utc
 
 _MOST_FOOTER_LINES = 50
-_OTHER_ROLES = (*POSITION, "name", "zone", "speed_units", "sensor_height", "height_units")
+_OTHER_ROLES = (*POSITION, *WHO, "zone", "speed_units", "sensor_height", "height_units")
 
 
 @dataclass
@@ -60,6 +60,8 @@ def read_record(layout: Layout, options: Options, known: Collection[str], note: 
     if times is not None:
         body, times = _without_remarks(body, times, wind)
     facts, listed = station_facts(layout.preamble, layout.provider)
+    if not who:
+        _check_one_station(layout, facts)
     stations = places.stations_of_rows(body, who, times, facts)
     utc = None if times is None else in_utc(body, times, stations, facts)
     if times is None:
@@ -77,6 +79,19 @@ def read_record(layout: Layout, options: Options, known: Collection[str], note: 
         is_utc=utc is not None,
         provider=layout.provider.name,
     )
+
+
+def _check_one_station(layout: Layout, facts: Facts) -> None:
+    """Refuse files that were pasted together, if their preambles give different stations."""
+    header = layout.lines[layout.header]
+    for number, line in enumerate(layout.lines[layout.start :] if facts else [], layout.start):
+        if line == header:
+            later, _ = station_facts(layout.lines[number - layout.header : number], layout.provider)
+            if any(later.get(role, fact) != fact for role, fact in facts.items()):
+                raise ValueError(
+                    f"The table of another station begins on line {number + 1}. Save each station "
+                    "as a file of its own."
+                )
 
 
 def _without_remarks(body: Body, times: Times, wind: list[Column]) -> tuple[Body, Times]:

@@ -14,7 +14,8 @@ from windstat._io.table.columns import CALENDAR, Column, listing, named
 from windstat._io.table.layout import Layout
 
 _SERIAL_DAYS = (15_000, 75_000)  # 1941 to 2105
-_SAYS_DATE = re.compile(r"(?i)dat|fecha|yymm|aamm")
+_SAYS_DATE = re.compile(r"(?i)dat[aeu]|fecha|yymm|aamm")
+_SAYS_CLOCK = re.compile(r"(?i)time|zeit|tij?d|hora|heure|klo|utc|gmt|时间|時|время")
 _SAMPLE = 50
 
 
@@ -72,8 +73,9 @@ def read_times(body: Body, columns: list[Column]) -> Times | None:
         days, columns = _from_parts(body, parts), parts + whole
     if days is not None:
         return _with_clock(body, days, [c for c in columns if c not in days.columns])
-    if whole or options.time:
-        return _elapsed(body, (whole or columns)[0])
+    timed = [c for c in whole if _is_clock(c) or _SAYS_DATE.search(c.name) or c.role is None]
+    if timed or options.time:
+        return _elapsed(body, (timed or columns)[0])
     if any(column.role in ("month", "day", "day_of_year") for column in columns):
         body.note(f"{listing(columns)} give no whole date, so the rows are left as they come.")
     return None
@@ -196,17 +198,24 @@ def _from_parts(body: Body, parts: list[Column]) -> Times:
     return Times.without_zone(list(used.values()), local)
 
 
+def _is_clock(column: Column) -> bool:
+    """Tell a time of day from other columns with names like dates': "TS" is also a temperature."""
+    says_clock = _SAYS_CLOCK.search(column.name) and not _SAYS_DATE.match(column.name)
+    return column.role == "hour" or (column.role == "time" and bool(says_clock))
+
+
 def _with_clock(body: Body, days: Times, others: list[Column]) -> Times:
     """Add the time of day, from a column of its own or from hours, minutes and seconds."""
-    clocks = [c for c in others if c.role in ("hour", "time") and not _holds_dates(body, c)]
-    clocks = [c for c in clocks if not _SAYS_DATE.match(c.name)]
+    clocks = [c for c in others if _is_clock(c) and not _holds_dates(body, c)]
     if not clocks:
         return days
     hour = max(clocks, key=lambda column: cells.is_clock(body[column].iloc[0]))
     seconds, offsets = stamps.times_of_day(body[hour], hour.name, may_be_share=hour.role == "time")
     used = [*days.columns, hour]
     for role, size in (("minute", 60), ("second", 1)):
-        part = next((column for column in others if column.role == role), None)
+        # Away from the hour, "mn" or "ss" is more likely a minimum or sunshine.
+        beside = (c for c in others if len(c.name) > 3 or abs(c.index - used[-1].index) == 1)
+        part = next((column for column in beside if column.role == role), None)
         if part is not None and not (np.nan_to_num(seconds) % (60 * size)).any():
             count = cells.numbers(body[part])
             seconds = seconds + size * np.where((count >= 0) & (count <= 60), count, np.nan)

@@ -13,6 +13,7 @@ _SECOND = r"(?:s|se[ckg]\w*)"
 _HOUR = r"(?:h|hr|u|hour|hora|heure|stunde)"
 _FRACTION = r"0[.,]\d+|1/100?|(?:tenth|hundredth)s?(?:[ _]of)?(?:[ _]an?)?"
 _TENS = r"(?:10'?s|tens)(?:[ _]of)?"
+_NO_INITIALS = r"(?!^(?:ms|kn|kt)[ _-]+[a-z])"  # "KN_speed" is the speed at KN
 _NEARBY = 12  # characters on either side of a unit, in which a scale may stand
 
 
@@ -27,7 +28,7 @@ class _Spellings:
         """Return a pattern of any of the units, with a scale before it."""
         either = "|".join(f"(?:{spelling})" for spelling in self.units.values())
         scale = rf"(?:(?:(?P<fraction>{_FRACTION})|{_TENS})[ _*x]*)?"
-        return re.compile(rf"{_START}{scale}(?P<unit>{either}){_END}", re.IGNORECASE)
+        return re.compile(rf"{_START}{_NO_INITIALS}{scale}(?P<unit>{either}){_END}", re.IGNORECASE)
 
     def name(self, found: re.Match[str]) -> str:
         """Spell a match of `pattern` as the core's parser knows it."""
