@@ -29,6 +29,11 @@ class Sites:
         self._turn = None if north is None else (np.cos(north), np.sin(north))
         self._exposure = None if maps is None else maps.at(x, y, off_terrain)
 
+    @property
+    def plain(self) -> bool:
+        """Whether the regional wind is the local wind."""
+        return self._turn is None and self._exposure is None
+
     def to_regional(self, wind: np.ndarray) -> np.ndarray:
         """Divide the terrain out of u + iv on (step, site), and turn it to the plane's axes."""
         if self._exposure is not None:

@@ -16,7 +16,7 @@ from windstat._field.arrays.mesh import Basis
 from windstat._field.kernels import gaps
 
 # The least noise, as a share of the trace, that keeps C invertible when stations coincide.
-_LEAST_NOISE = 1e-11
+_LEAST_NOISE = 1e-9
 _ESSENTIAL = 1e-9
 
 

@@ -12,6 +12,7 @@ from windstat._field.arrays.uncertainty import Uncertainty
 # Values handled at a time, which keeps what is reused in the cache.
 _BATCH = 2**20
 _STEPS = 64
+_COMPONENTS = ("eastward_wind", "northward_wind")
 
 
 class Spline:
@@ -34,12 +35,12 @@ class Spline:
 
         def fill_steps(steps: slice) -> None:
             loads, levels, energy[steps] = self._smoother.solve(wind[steps])
-            u, v = np.tensordot(np.concatenate([loads, levels], axis=2), responses, 1)
-            _evaluate(u, v, tile, {name: values[steps] for name, values in out.items()})
+            amounts = np.concatenate([loads, levels], axis=2)
+            _evaluate(amounts, responses, tile, {name: out[name][steps] for name in out})
 
         batch = min(_STEPS, _BATCH // tile.basis.size)
         map_slices(fill_steps, len(wind), at_least=2, at_most=batch)
-        if (uncertainty := self._uncertainty) is None:
+        if (uncertainty := self._uncertainty) is None or "standard_error" not in out:
             return
 
         def fill_sites(sites: slice) -> None:
@@ -49,13 +50,22 @@ class Spline:
         map_slices(fill_sites, tile.basis.size, at_least=64, at_most=_BATCH // max(wind.shape))
 
 
-def _evaluate(u: np.ndarray, v: np.ndarray, tile: Tile, out: dict[str, np.ndarray]) -> None:
+def _evaluate(
+    amounts: np.ndarray, responses: np.ndarray, tile: Tile, out: dict[str, np.ndarray]
+) -> None:
+    """Add up the responses, and evaluate them. A standard error is only given its terrain."""
+    if tile.plain and out.keys() <= {*_COMPONENTS}:
+        for name, values in out.items():
+            spline = np.tensordot(amounts[_COMPONENTS.index(name)], responses, 1)
+            tile.values.evaluate(spline, values)
+        return
+    u, v = np.tensordot(amounts, responses, 1)
     factor = tile.localise(
-        tile.values.evaluate(u, out["eastward_wind"]),
-        tile.values.evaluate(v, out["northward_wind"]),
+        tile.values.evaluate(u, out.get("eastward_wind")),
+        tile.values.evaluate(v, out.get("northward_wind")),
     )
     if "standard_error" in out:
-        out["standard_error"][:] = factor  # to be multiplied by the regional error
+        out["standard_error"][:] = factor
     if "divergence" in out:
         out["divergence"][:] = tile.divergence(u, v)
     if "vorticity" in out:

@@ -23,9 +23,11 @@ SUMMARY = ("smoothing", "tension", "anisotropy", "anisotropy_direction")
 
 _TENSIONS = np.array([1.0, 3.0, 10.0, 30.0])
 _LOG_LEVELS = np.arange(-7, 1.75, 0.5)
-# The log10 of the level, give or take one, before the stations are heard. Measurements have local
-# effects about half as large as the differences across the network, and a model's grid has none.
-_MEASURED_LEVEL, _GRIDDED_LEVEL = -0.25, -4.0
+# The log10 of the level, give or take one, before the stations are heard: local effects about half
+# as large as the differences across the network.
+_USUAL_LEVEL = -0.25
+# The cells of a grid have no local effects, so the field passes through them.
+_GRIDDED_LEVEL = np.array([-6.0])
 _TRIAL_STRETCH, _MOST_STRETCH = math.log(2), math.log(3)
 
 
@@ -142,12 +144,12 @@ class Tuner:
     def _level_and_tension(self, trial: _Trial) -> tuple[float, Energy]:
         """Average the logarithms of the candidates, each weighted by its probability."""
         tensions = np.log(_TENSIONS[: len(self._ladder)])
-        usual = _GRIDDED_LEVEL if self._settings.gridded else _MEASURED_LEVEL
-        belief = -((_LOG_LEVELS - usual) ** 2 + tensions[:, None]) / 2
-        belief += [[trial.evidence(rung, 10**k) for k in _LOG_LEVELS] for rung in self._ladder]
+        levels = _GRIDDED_LEVEL if self._settings.gridded else _LOG_LEVELS
+        belief = -((levels - _USUAL_LEVEL) ** 2 + tensions[:, None]) / 2
+        belief += [[trial.evidence(rung, 10**k) for k in levels] for rung in self._ladder]
         share = np.exp(belief - belief.max())
         share /= share.sum()
-        level = 10 ** (share.sum(axis=0) @ _LOG_LEVELS)
+        level = 10 ** (share.sum(axis=0) @ levels)
         if self._settings.tension is not None:
             return level, self._given
         return level, self._given._replace(tension=math.exp(share.sum(axis=1) @ tensions))

@@ -33,12 +33,12 @@ class Job(NamedTuple):
     """How to make a model from the stations and a sample, and what to ask of it.
 
     `sites` takes one slice for each axis of `shape`. Without `sampled`, the sample has no steps
-    and one model serves all cells.
+    and one model serves all cells. Each of `groups` names quantities that one task computes.
     """
 
     model: Callable[[Stations, np.ndarray], Model]
     sampled: bool
-    quantities: Sequence[str]
+    groups: Sequence[tuple[str, ...]]
     shape: tuple[int, ...]
     sites: Callable[[tuple[slice, ...]], Any]
 
@@ -61,11 +61,12 @@ class InMemory:
     def run(self, job: Job, stations: Any, convert: Any, first: Any, second: Any) -> Outcome:
         """Run `job` on a record."""
         *cells, steps, count = first.shape
-        _require_memory(8 * math.prod((len(job.quantities), *cells, steps, *job.shape)))
+        quantities = [name for group in job.groups for name in group]
+        _require_memory(8 * math.prod((len(quantities), *cells, steps, *job.shape)))
         wind = stations.read(convert, first, second)
         sites = job.sites(tuple(slice(None) for _ in job.shape))
         size = math.prod(job.shape)
-        values = {name: np.empty((*cells, steps, size)) for name in job.quantities}
+        values = {name: np.empty((*cells, steps, size)) for name in quantities}
         summary = np.empty((*cells, len(SUMMARY) + count))
         sample = sample_steps(steps * job.sampled, count)
         model = None
@@ -104,16 +105,22 @@ class Lazy:
         length = max(1, CHUNK_BYTES // 2 // 8 // max(math.prod(tile), 4 * count))
         chunks = (*[1] * len(cells), _equal_part(steps, length), count)
         first, second = (da.asarray(array).rechunk(chunks) for array in (first, second))
+        axes = tuple(range(first.ndim))
+        operands = first, axes, second, axes, stations, None, convert, None
         meta = np.empty((0,) * first.ndim, complex)
-        wind = da.map_blocks(as_task(_read), first, second, stations, convert, meta=meta)
+        wind = da.blockwise(as_task(_read), axes, *operands, meta=meta, token="regional")
         models = self._models(job, stations, wind)
         summaries = [
             da.from_delayed(self.share(_summary, model), (len(SUMMARY) + count,), float)
             for model in models.values()
         ]
-        values = _evaluate(job, models, wind, tile)
+        values = {
+            name: array
+            for group in job.groups
+            for name, array in zip(group, _evaluate(job, group, models, wind, tile), strict=True)
+        }
         summary = da.stack(summaries).reshape(*cells, len(SUMMARY) + count)
-        return Outcome(dict(zip(job.quantities, values, strict=True)), summary, wind)
+        return Outcome(values, summary, wind)
 
     def _models(self, job: Job, stations: Any, wind: Any) -> dict[tuple[int, ...], Any]:
         *cells, steps, count = wind.shape
@@ -128,8 +135,10 @@ class Lazy:
         }
 
 
-def _evaluate(job: Job, models: dict[tuple[int, ...], Any], wind: Any, tile: list[int]) -> Any:
-    """Return the dask array of every quantity, on (quantity, cells..., step, sites...)."""
+def _evaluate(
+    job: Job, group: tuple[str, ...], models: dict[tuple[int, ...], Any], wind: Any, tile: list[int]
+) -> Any:
+    """Return the dask array of a group, on (quantity, cells..., step, sites...)."""
     import dask.array as da
     from dask.base import tokenize
     from dask.highlevelgraph import HighLevelGraph
@@ -143,16 +152,16 @@ def _evaluate(job: Job, models: dict[tuple[int, ...], Any], wind: Any, tile: lis
         )
     )
     shared = [*models.values(), *(sites for sites, _ in tiles.values())]
-    name = "field-" + tokenize(job.quantities, wind.name, [task.key for task in shared])
+    name = "field-" + tokenize(group, wind.name, [task.key for task in shared])
     blocks: dict[Any, Any] = {}
     for place, (sites, part) in tiles.items():
         shape = tuple(piece.stop - piece.start for piece in part)
-        fill = as_task(partial(_fill_block, tuple(job.quantities), shape))
+        fill = as_task(partial(_fill_block, group, shape))
         for (cell, model), step in product(models.items(), range(wind.numblocks[-2])):
             block = (wind.name, *cell, step, 0)
             blocks[name, 0, *cell, step, *place] = (fill, model.key, block, sites.key)
     graph = HighLevelGraph.from_collections(name, blocks, [wind, *shared])
-    chunks = ((len(job.quantities),), *wind.chunks[:-1], *tile_chunks)
+    chunks = ((len(group),), *wind.chunks[:-1], *tile_chunks)
     return da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks)))
 
 

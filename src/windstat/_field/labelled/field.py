@@ -148,4 +148,6 @@ def _job(problem: Problem, targets: Targets, quantities: list[str]) -> Job:
 
     spline = partial(Spline, problem.settings, standard_error=errors)
     sampled = errors or problem.settings.smoothing is None
-    return Job(spline, sampled, quantities, targets.shape, tile)
+    # A task with two outputs would stay in memory until dask came round to storing the second.
+    groups = [(name,) for name in quantities]
+    return Job(spline, sampled, groups, targets.shape, tile)
