@@ -1,0 +1,59 @@
+"""``windstat field``."""
+
+from argparse import Namespace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from windstat._cli.inputs import read_record
+from windstat._cli.outputs import destination, picture_path, write_netcdf, write_picture
+from windstat._io.terrain import read_terrain
+
+_COMPONENTS = ["eastward_wind", "northward_wind"]
+
+
+def run(args: Namespace) -> None:
+    """Write the field at every step, and a picture of the first step with the most stations."""
+    output = destination(args, "field.nc")
+    picture = picture_path(args, output)
+    x, y = _axis("--x", args.x), _axis("--y", args.y)
+    record = read_record(args)
+    if args.resample:
+        record = record.windstat.wind()[_COMPONENTS].resample(time=args.resample).mean()
+    dem = read_terrain(args.terrain) if args.terrain else None
+    lazy = record if record.chunks else record.chunk()  # a field can be far larger than memory
+    write_netcdf(lazy.windstat.field(x, y, args.smoothing, dem, args.terrain_model), output)
+    with xr.open_dataset(output) as field:
+        print(describe(field))
+        if picture:
+            write_fullest_step(field, dem, picture)
+        if args.animate:
+            print(f"wrote {field.windstat.plot.animate(args.animate, terrain=dem)}")
+
+
+def describe(field: xr.Dataset) -> str:
+    """Say how large a field is, and what it was made from."""
+    sizes = ", ".join(f"{dim}: {size}" for dim, size in field["eastward_wind"].sizes.items())
+    count = field["count"].values
+    return (
+        f"field ({sizes}) from {count.min()} to {count.max()} stations a step; "
+        f"{np.count_nonzero(count == 0)} steps have none"
+    )
+
+
+def write_fullest_step(field: xr.Dataset, dem: xr.DataArray | None, path: Path) -> None:
+    """Draw the step that has the most stations."""
+    count = field["count"]
+    step = dict(zip(count.dims, np.unravel_index(count.values.argmax(), count.shape), strict=True))
+    write_picture(partial(field.isel(step).windstat.plot.arrows, terrain=dem), path)
+
+
+def _axis(flag: str, span: list[float] | None) -> np.ndarray | None:
+    if span is None:
+        return None
+    first, last, count = span
+    if not (count >= 2 and count.is_integer()):
+        raise ValueError(f"{flag} needs a whole COUNT of at least 2; got {count:g}.")
+    return np.linspace(first, last, int(count))

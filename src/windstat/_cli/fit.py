@@ -1,0 +1,53 @@
+"""``windstat fit``."""
+
+from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import xarray as xr
+
+from windstat._cli.inputs import read_record
+from windstat._cli.outputs import destination, picture_path, progress, write_netcdf
+from windstat._cli.overview import write_overview
+from windstat._cli.tables import cell_table, print_table, write_csv
+
+_PARAMETERS = ("shape", "scale", "location", "weight", "c1", "c2", "frequency")
+_RETURN_PERIODS = (50, 100)
+
+
+def run(args: Namespace) -> None:
+    """Write the distribution of each station, and its picture."""
+    if args.maxima and args.sectors:
+        raise ValueError("Yearly maxima have no direction. Leave out --sectors or --maxima.")
+    output = destination(args, "fit.nc")
+    picture = picture_path(args, output)
+    record = read_record(args)
+    model = args.model or ("gumbel" if args.maxima else "weibull")
+    with progress(model):
+        samples = record.windstat.maxima()[["wind_speed"]] if args.maxima else record
+        fit = samples.windstat.fit(model, args.method, sectors=args.sectors).compute()
+    table = cell_table(fit, samples, _figures(fit, args.maxima))
+    print_table(table)
+    write_netcdf(fit, output)
+    if args.csv:
+        write_csv(table, args.csv)
+    if picture:
+        write_overview(fit, partial(_plot, record, args.maxima), picture)
+
+
+def _figures(fit: xr.Dataset, of_maxima: bool) -> dict[str, xr.DataArray]:
+    figures = {name: fit[name] for name in _PARAMETERS if name in fit}
+    if of_maxima:
+        levels = {years: fit.windstat.return_level(years) for years in _RETURN_PERIODS}
+        return figures | {f"level_{n}y": v.reset_coords(drop=True) for n, v in levels.items()}
+    return figures | {
+        "mean_speed": fit.windstat.moment(1),
+        "power_density": fit.windstat.power_density(),
+    }
+
+
+def _plot(record: xr.Dataset, of_maxima: bool, fit: xr.Dataset) -> Callable[..., Any]:
+    if of_maxima:
+        return fit.windstat.plot.return_levels
+    return partial(fit.windstat.plot.histogram, data=record)

@@ -1,0 +1,49 @@
+"""The record that a command's arguments name."""
+
+from argparse import Namespace
+from typing import Any
+
+import xarray as xr
+
+from windstat._cli.parser import READER_OPTIONS
+from windstat._core.labelled.results import kind_of
+from windstat._io.read import read
+
+
+def read_record(args: Namespace) -> xr.Dataset:
+    """Read the files, and keep the part that ``--select`` asks for."""
+    options = {name: value for name in READER_OPTIONS if (value := getattr(args, name)) is not None}
+    record = read(args.paths, **options)
+    if (kind := kind_of(record)) not in (None, "field", "maxima"):
+        raise ValueError(f"{args.paths[0]} holds a {kind.replace('_', ' ')}, not a wind record.")
+    for choice in args.select:
+        record = _select(record, choice)
+    return record
+
+
+def _select(record: xr.Dataset, choice: str) -> xr.Dataset:
+    dim, _, text = choice.partition("=")
+    if not text or dim not in record.indexes:
+        dims = ", ".join(map(str, record.indexes))
+        raise ValueError(f"--select takes DIM=VALUE, where DIM is one of {dims}; got {choice!r}.")
+    index, ends = record.indexes[dim], text.split("..", 1)
+    try:
+        part = record.sel({dim: _labels(index, ends)})
+    except (KeyError, ValueError, TypeError):
+        part = None
+    if part is None or part.sizes[dim] == 0:
+        raise ValueError(
+            f"--select: {text!r} is not in {dim}, which has {index[0]} to {index[-1]}."
+        )
+    return part
+
+
+def _labels(index: Any, ends: list[str]) -> Any:
+    """Return an indexer that keeps the dimension."""
+    if index.dtype.kind in "fiu":
+        numbers = [float(end) for end in ends]
+        if len(numbers) == 2:
+            return (index >= min(numbers)) & (index <= max(numbers))
+        return index[[abs(index - numbers[0]).argmin()]] if index.dtype.kind == "f" else numbers
+    is_dates = index.dtype.kind == "M" or isinstance(index, xr.CFTimeIndex)
+    return slice(ends[0], ends[-1]) if is_dates or len(ends) == 2 else ends

@@ -1,0 +1,68 @@
+"""Where a command writes, and how: never over its input, and never half a file."""
+
+import re
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+from tqdm.dask import TqdmCallback
+
+from windstat._io.atomic import replacing
+from windstat._io.paths import expand
+
+_DPI = 150
+
+
+def destination(args: Namespace, ending: str) -> Path:
+    """Return the main output, and check now that every output can be written."""
+    inputs = expand(args.paths)
+    stem = re.sub(r"[^\w.-]", "_", inputs[0].stem) if len(inputs) == 1 else "windstat"
+    output = args.output or Path(f"{stem}_{ending}")
+    others = [getattr(args, name, None) for name in ("plot", "csv", "animate")]
+    sources = [*inputs, *(getattr(args, name, None) for name in ("stations", "terrain"))]
+    taken = {Path(path).resolve() for path in sources if path}
+    for path in filter(None, [output, *others]):
+        if path.resolve() in taken:
+            raise ValueError(f"{path} is an input or another output. Choose another name.")
+        if not path.resolve().parent.is_dir():
+            raise FileNotFoundError(f"Cannot write {path}: there is no folder {path.parent}.")
+        taken.add(path.resolve())
+    if ending.endswith(".nc") and output.suffix.lower() in (".png", ".csv", ".zarr", ".html"):
+        raise ValueError(f"--output is a NetCDF file, so name it {output.with_suffix('.nc')}.")
+    return output
+
+
+def picture_path(args: Namespace, output: Path) -> Path | None:
+    """Return where the picture goes, or None if none is wanted."""
+    path = None if args.no_plot else args.plot or output.with_suffix(".png")
+    if path and path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
+        raise ValueError(f"--plot must end in .png, .pdf, .svg or .jpg; got {path}.")
+    return path
+
+
+@contextmanager
+def progress(label: str) -> Iterator[None]:
+    """Show a bar on a terminal while dask computes for more than a moment."""
+    with TqdmCallback(desc=label, unit="task", delay=0.5, disable=None, leave=False):
+        yield
+
+
+def write_netcdf(result: xr.Dataset, path: Path) -> None:
+    """Write a result, a chunk at a time if it is lazy."""
+    with replacing(path) as temporary, progress(path.name):
+        result.to_netcdf(temporary, engine="netcdf4")
+    print(f"wrote {path}")
+
+
+def write_picture(draw: Callable[..., Any], path: Path) -> None:
+    """Write what ``draw(fig=...)`` draws."""
+    figure = Figure()
+    draw(fig=figure)
+    with replacing(path) as temporary:
+        figure.savefig(temporary, dpi=_DPI, bbox_inches="tight")
+    print(f"wrote {path}")

@@ -1,0 +1,137 @@
+"""The subcommands and their flags."""
+
+import argparse
+from pathlib import Path
+from typing import Any, NoReturn
+
+from windstat._version import __version__
+
+_COLUMN = {"metavar": "NAME", "action": "append"}
+# Each is passed on to `windstat.read` under the same name.
+READER_OPTIONS: dict[str, dict[str, Any]] = {
+    "speed": {**_COLUMN, "help": "column or variable of the speed; repeat for several anemometers"},
+    "direction": {**_COLUMN, "help": "column or variable of the direction"},
+    "u": {**_COLUMN, "help": "eastward component, instead of speed and direction"},
+    "v": {**_COLUMN, "help": "northward component"},
+    "time": {**_COLUMN, "help": "column of the time; repeat if it spans several"},
+    "station": {"metavar": "NAME", "help": "column that names each row's station"},
+    "units": {"help": "unit of the speed, such as knots"},
+    "direction_units": {"metavar": "UNITS", "help": "unit of the direction, such as '10 degrees'"},
+    "stations": {"metavar": "TABLE", "help": "table of the stations' names and positions"},
+    "crs": {"help": "coordinate system of x and y, such as EPSG:32632"},
+    "missing": {"metavar": "CODE", "action": "append", "help": "a table's own code for no value"},
+    "dayfirst": {"action": argparse.BooleanOptionalAction, "help": "01/02/2024 is in February"},
+    "time_format": {"metavar": "FORMAT", "help": "strptime format, or excel, unix or seconds"},
+    "timezone": {"metavar": "ZONE", "help": "zone of times that carry none"},
+    "duplicates": {"choices": ("raise", "first", "last"), "help": "if one time has two values"},
+    "files": {"choices": ("auto", "stations", "periods"), "help": "what several files are"},
+    "member": {"metavar": "PATTERN", "help": "archive members or workbook sheets to read"},
+    "encoding": {"help": "encoding of the text, such as cp1250"},
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"windstat: error: {message}. See '{self.prog} --help'.\n")
+
+
+def flag(name: str) -> str:
+    """Return the flag for an argument's name."""
+    return "--" + name.replace("_", "-")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Return the parser. Its ``module`` names the module whose ``run`` takes the arguments."""
+    parser = _Parser(prog="windstat", description="Wind statistics from files.", allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"windstat {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(name: str, summary: str, module: str | None = None) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        sub.set_defaults(module=module or name)
+        sub.add_argument("--traceback", action="store_true", help="show where an error arose")
+        return sub
+
+    _demo(command("demo", "a joint density and a field from synthetic stations"))
+    _jdf(command("jdf", "the joint density of direction and speed"))
+    _fit(command("fit", "a distribution of speed, or of yearly maxima"))
+    _field(command("field", "the wind between the stations"))
+    _report(command("report", "one HTML page about a record", "report.page"))
+    return parser
+
+
+def _demo(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument(
+        "-o", "--output", type=Path, default=Path("windstat-demo"), metavar="FOLDER",
+        help="folder to write to (default: windstat-demo)",
+    )  # fmt: skip
+
+
+def _jdf(sub: argparse.ArgumentParser) -> None:
+    _outputs(sub, "jdf", table=True)
+    _calm(sub)
+    _smoothing(sub, "0 for none, or a multiple of 5 degrees and 0.5 m/s")
+    _inputs(sub)
+
+
+def _fit(sub: argparse.ArgumentParser) -> None:
+    _outputs(sub, "fit", table=True)
+    sub.add_argument("--model", help="weibull (default; gumbel with --maxima), gev, wavelet, ...")
+    sub.add_argument("--method", help="mle, moments, wasp, lmoments, ...")
+    sub.add_argument("--sectors", type=int, metavar="N", help="fit N direction sectors")
+    sub.add_argument("--maxima", action="store_true", help="fit yearly maxima; draw return levels")
+    _inputs(sub)
+
+
+def _field(sub: argparse.ArgumentParser) -> None:
+    _outputs(sub, "field", table=False)
+    _smoothing(sub, "the weight of the bending energy")
+    for axis in "xy":
+        sub.add_argument(
+            f"--{axis}", type=float, nargs=3, metavar=("FIRST", "LAST", "COUNT"),
+            help=f"the grid's {axis}, in the stations' coordinates",
+        )  # fmt: skip
+    sub.add_argument("--terrain", type=Path, metavar="RASTER", help="GeoTIFF or NetCDF elevation")
+    sub.add_argument("--terrain-model", choices=("linear", "eurocode"), default="linear")
+    sub.add_argument("--resample", metavar="STEP", help="average the vectors first, as in 1h")
+    sub.add_argument("--animate", type=Path, metavar="FILE", help="also write a GIF or an MP4")
+    _inputs(sub)
+
+
+def _report(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("-o", "--output", type=Path, help="HTML file (default: FILE_report.html)")
+    _calm(sub)
+    sub.add_argument("--air-density", type=float, default=1.225, help="in kg/m3 (default: 1.225)")
+    _inputs(sub)
+
+
+def _outputs(sub: argparse.ArgumentParser, name: str, *, table: bool) -> None:
+    sub.add_argument("-o", "--output", type=Path, help=f"NetCDF file (default: FILE_{name}.nc)")
+    sub.add_argument("--plot", type=Path, help="picture (default: the output's name with .png)")
+    sub.add_argument("--no-plot", action="store_true", help="draw no picture")
+    if table:
+        sub.add_argument("--csv", type=Path, help="also write the summary as CSV")
+
+
+def _calm(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("--calm", type=float, default=0.5, help="calm below this m/s (default: 0.5)")
+
+
+def _smoothing(sub: argparse.ArgumentParser, meaning: str) -> None:
+    def auto_or_number(text: str) -> str | float:
+        return text if text == "auto" else float(text)
+
+    sub.add_argument(
+        "--smoothing", type=auto_or_number, default="auto", help=f"auto (default), or {meaning}"
+    )
+
+
+def _inputs(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("paths", nargs="+", metavar="FILE", help="tables, NetCDF, Zarr or patterns")
+    sub.add_argument(
+        "--select", action="append", default=[], metavar="DIM=VALUE",
+        help="keep a label, the nearest number, or FIRST..LAST, as in time=2022-01..2022-03",
+    )  # fmt: skip
+    reading = sub.add_argument_group("reading", "Needed only where the files leave a doubt.")
+    for name, options in READER_OPTIONS.items():
+        reading.add_argument(flag(name), **options)

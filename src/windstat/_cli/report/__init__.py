@@ -1,0 +1,1 @@
+"""``windstat report``: one self-contained HTML page about a record."""

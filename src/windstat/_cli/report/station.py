@@ -1,0 +1,112 @@
+"""The figures and pictures of one station."""
+
+import base64
+import io
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from windstat._cli.report.coverage import Coverage, draw_monthly, measure_coverage
+from windstat._cli.tables import status_name
+from windstat._core.labelled.time import has_dates
+
+FEWEST_YEARS = 10
+
+_MODELS = {
+    "Weibull": {"model": "weibull"},
+    "Weibull (WAsP)": {"model": "weibull", "method": "wasp"},
+    "Two Weibulls": {"model": "weibull_mixture"},
+    "Gamma": {"model": "gamma"},
+    "Wavelet": {"model": "wavelet"},
+}
+_RETURN_PERIODS = [10, 50, 100]
+
+
+@dataclass
+class Station:
+    """What the page says about a station. Pictures are PNG in base 64, by their name."""
+
+    title: str
+    place: dict[str, float]
+    coverage: Coverage
+    mean_speed: float = np.nan
+    top_speed: float = np.nan
+    power_density: float = np.nan
+    weibull: tuple[float, float] = (np.nan, np.nan)
+    fits: list[dict[str, Any]] = field(default_factory=list)
+    full_years: int = 0
+    short_years: list[int] = field(default_factory=list)
+    return_levels: list[dict[str, float]] = field(default_factory=list)
+    pictures: dict[str, str] = field(default_factory=dict)
+
+
+def describe_station(
+    record: xr.Dataset, cell_dims: list[Hashable], dim: Hashable, calm: float, air_density: float
+) -> Station:
+    """Analyse one cell's record, as far as its samples allow."""
+    if "wind_speed" not in record:
+        record = record.windstat.wind()
+    place = {name: float(record[name]) for name in ("lon", "lat", "elevation") if name in record}
+    station = Station(_title(record, cell_dims), place, measure_coverage(record, dim, calm))
+    if not station.coverage.valid:
+        return station
+    record = record.reset_coords(drop=True)
+    speed = record["wind_speed"].astype(float)
+    station.mean_speed, station.top_speed = float(speed.mean()), float(speed.max())
+    station.power_density = air_density * float((speed**3).mean()) / 2
+    if station.coverage.directed:
+        station.pictures["rose"] = _png(partial(record.windstat.plot.rose, calm=calm, dim=dim))
+        station.pictures["density"] = _png(record.windstat.jdf(dim, calm).windstat.plot)
+    _add_fits(station, speed, dim, air_density)
+    if has_dates(speed, dim):
+        station.pictures["coverage"] = _png(partial(draw_monthly, speed, dim))
+        _add_extremes(station, speed, dim)
+    return station
+
+
+def _add_fits(station: Station, speed: xr.DataArray, dim: Hashable, air_density: float) -> None:
+    fits = {label: speed.windstat.fit(dim=dim, **model) for label, model in _MODELS.items()}
+    scores = speed.windstat.compare(_MODELS, dim=dim)
+    station.weibull = (float(fits["Weibull"]["shape"]), float(fits["Weibull"]["scale"]))
+    for label, fit in fits.items():
+        row: dict[str, Any] = {str(k): float(v) for k, v in scores.sel(model=label).items()}
+        row |= {"label": label, "status": status_name(fit["status"])}
+        station.fits.append(row | {"power": float(fit.windstat.power_density(air_density))})
+    if fitted := {label: fit for label, fit in fits.items() if fit["status"] == 0}:
+        station.pictures["fits"] = _png(partial(speed.windstat.plot.histogram, fitted, dim=dim))
+
+
+def _add_extremes(station: Station, speed: xr.DataArray, dim: Hashable) -> None:
+    maxima = speed.windstat.maxima(dim=dim)
+    station.full_years = int(maxima["wind_speed"].count())
+    station.short_years = maxima["year"][maxima["wind_speed"].isnull()].values.tolist()
+    if station.full_years < FEWEST_YEARS:
+        return
+    gumbel = maxima.windstat.fit("gumbel")
+    levels = gumbel.windstat.return_level(_RETURN_PERIODS, confidence=0.95)
+    levels["gev"] = maxima.windstat.fit("gev", "lmoments").windstat.return_level(_RETURN_PERIODS)
+    station.return_levels = levels.to_dataframe().reset_index().to_dict("records")
+    station.pictures["extremes"] = _png(gumbel.windstat.plot.return_levels)
+
+
+def _title(record: xr.Dataset, cell_dims: list[Hashable]) -> str:
+    parts = []
+    for dim in cell_dims:
+        label = record[dim].values.item() if dim in record.coords else "?"
+        text = f"{label:g}" if isinstance(label, float) else str(label)
+        parts.append(text if dim == "station" else f"{dim} {text}")
+    if "name" in record.coords and (name := str(record["name"].values.item())) not in parts:
+        parts.append(name)
+    return ", ".join(filter(None, parts)) or "Record"
+
+
+def _png(draw: Callable[..., Any]) -> str:
+    figure, buffer = Figure(), io.BytesIO()
+    draw(fig=figure)
+    figure.savefig(buffer, format="png", dpi=100)
+    return base64.b64encode(buffer.getvalue()).decode("ascii")

@@ -1,0 +1,69 @@
+"""A result's figures with a row for each cell, for the terminal and for CSV."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from windstat._core.kernels.status import Status
+from windstat._io.atomic import replacing
+
+_MOST_ROWS = 60
+_STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r")
+
+
+def status_name(code: Any) -> str:
+    """Return a status in words."""
+    return Status(int(code)).name.lower().replace("_", " ")
+
+
+def cell_table(
+    result: xr.Dataset, record: xr.Dataset, figures: Mapping[str, xr.DataArray]
+) -> pd.DataFrame:
+    """Tabulate `figures` with the samples used and left out, also by the reader."""
+    masked = record.variables.get("excluded_count")
+    if masked is None or not set(masked.dims) <= set(result["count"].dims):
+        masked = xr.Variable((), 0)
+    counts = {
+        "count": result["count"],
+        "missing": result["missing_count"] - masked,
+        "excluded": result["excluded_count"] + masked,
+        **({"no_direction": result["undirected_count"]} if "undirected_count" in result else {}),
+    }
+    columns = xr.Dataset({**figures, **counts, "status": result["status"]}).reset_coords(drop=True)
+    table = columns.to_dataframe().reset_index() if columns.dims else _one_row(columns)
+    return table.assign(status=table["status"].map(status_name))
+
+
+def print_table(table: pd.DataFrame) -> None:
+    """Print a table, or its ends if it is long."""
+    text = table.map(_printable).to_string(
+        index=False, float_format="{:.4g}".format, max_rows=_MOST_ROWS, min_rows=10
+    )
+    print(text + (f"\n({len(table)} rows)" if len(table) > _MOST_ROWS else ""))
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Write a table so that a spreadsheet shows names as text, and does not run them."""
+    with replacing(path) as temporary:
+        table.map(_as_text).rename(columns=_as_text).to_csv(
+            temporary, index=False, encoding="utf-8-sig"
+        )
+    print(f"wrote {path}")
+
+
+def _one_row(columns: xr.Dataset) -> pd.DataFrame:
+    return pd.DataFrame([{name: value.values.item() for name, value in columns.items()}])
+
+
+def _printable(value: Any) -> Any:
+    if isinstance(value, str):
+        return "".join(character if character.isprintable() else "?" for character in value)
+    return value
+
+
+def _as_text(value: Any) -> Any:
+    is_formula = isinstance(value, str) and value.lstrip(" ").startswith(_STARTS_A_FORMULA)
+    return f"'{value}" if is_formula else value

@@ -1,0 +1,64 @@
+import re
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import windstat
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.words = [], [], []
+        self.feed(Path(path).read_text("utf-8"))
+        self.text = re.sub(r"\s+", " ", " ".join(self.words))
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append(tag)
+        self.links += [value for name, value in attrs if name in ("src", "href")]
+
+    def handle_data(self, text):
+        self.words.append(text)
+
+
+def test_page_is_self_contained_and_names_stay_text(run, table, record):
+    assert run("report", table)[0] == 0
+    page = Page("net_report.html")
+    assert "script" not in page.tags
+    assert all(link.startswith(("data:", "#")) for link in page.links)
+    assert page.tags.count("img") == 3 * 4
+    for name, speed in zip(record.station.values, record.wind_speed.T, strict=True):
+        assert name in page.text
+        assert f"{float(speed.mean()):.2f}" in page.text
+    assert "this record has 0" in page.text
+
+
+def test_coverage_counts_gaps_and_what_was_excluded(run):
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame(
+        {"speed (m/s)": 1 + 6 * rng.weibull(2, 200), "direction": rng.uniform(0, 360, 200)},
+        pd.date_range("2020", periods=200, freq="h", name="time"),
+    )
+    rows.iloc[10:13, 0] = 999
+    rows.iloc[20:27, 0] = np.nan
+    rows.iloc[30:35, 1] = np.nan
+    rows.drop(rows.index[100:140]).to_csv("mast.csv")
+    assert run("report", "mast.csv")[0] == 0
+    text = Page("mast_report.html").text
+    for fact in ("Rows 160", "Valid speeds 150", "Missing speeds 7", "values 3", "density 5"):
+        assert fact in text
+    assert "cover 75.0%" in text
+
+
+def test_a_long_record_has_extremes_and_an_empty_station_says_so(run):
+    record = windstat.synthetic_network(stations=2, days=11 * 366).isel(time=slice(0, None, 12))
+    record.wind_speed[:, 1] = np.nan
+    record.drop_vars("wind_from_direction").to_netcdf("long.nc")
+    assert run("report", "long.nc")[0] == 0
+    text = Page("long_report.html").text
+    level = record.windstat.maxima().windstat.fit("gumbel").windstat.return_level(50)
+    assert f"50 years {float(level[0]):.1f}" in text
+    assert "no valid speeds" in text
+    assert "no directions" in text
