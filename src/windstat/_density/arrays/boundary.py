@@ -60,9 +60,11 @@ def boundary_points(
 def _along_sides(
     sides: list[tuple[float, float]], count: int, rng: np.random.Generator | None
 ) -> list[np.ndarray]:
-    """Share the points other than the corners among the sides, in proportion to their lengths."""
-    reach = np.cumsum([0] + [stop - start for start, stop in sides])
-    counts = np.diff(np.round((count - 4) * reach / reach[-1])).astype(int)
+    """Share the points among the sides by their lengths, and leave out the corners."""
+    width, height = (stop - start for start, stop in sides[:2])
+    across = min(max(round(count / 2 * width / (width + height)), 1), count // 2 - 1)
+    up = count // 2 - across
+    counts = across - 1, up - 1, across - 1 + count % 2, up - 1
     return [
         np.linspace(*side, size + 2)[1:-1] if rng is None else rng.uniform(*side, size)
         for side, size in zip(sides, counts, strict=True)

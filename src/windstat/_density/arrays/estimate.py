@@ -13,7 +13,7 @@ from windstat._density.arrays.grid import Grid
 from windstat._density.arrays.rounding import undo_rounding
 from windstat._density.arrays.summary import Parts, Summariser
 from windstat._density.kernels import selection, smoothing, tilt
-from windstat._density.kernels.histogram import (
+from windstat._density.kernels.classify import (
     CALM,
     EXCLUDED,
     MISSING,
@@ -23,7 +23,7 @@ from windstat._density.kernels.histogram import (
     USED,
 )
 
-_BATCH_BYTES = 4 * 2**20
+_BATCH_BYTES = 8 * 2**20
 
 
 class Estimate(NamedTuple):
@@ -86,22 +86,23 @@ class Estimator:
         whole = Estimate(density, *(np.empty(cells, dtype) for dtype in DTYPES[1:]))
 
         def fill(part: slice) -> None:
-            batch = self._estimate(self.summariser.split(summarise(part)))
-            for target, values in zip(whole, batch, strict=True):
+            batch = self._estimate(self.summariser.split(summarise(part)), density[part])
+            for target, values in zip(whole[1:], batch[1:], strict=True):
                 target[part] = values
 
         if cells:
             map_slices(fill, cells, at_most=max(1, _BATCH_BYTES // (8 * self.summariser.size)))
         return whole
 
-    def _estimate(self, parts: Parts) -> Estimate:
+    def _estimate(self, parts: Parts, density: np.ndarray) -> Estimate:
+        """Estimate one batch of cells, writing their surfaces straight into `density`."""
         grid = self.summariser.grid
         status = _status(parts)
         rounding = undo_rounding(parts, grid)
         if self.summariser.spread:
             _spread_undirected(parts, grid)
         settings = self._settings(parts)
-        density = _unit_surface(parts, settings, grid)
+        _write_surface(parts, settings, grid, density)
         if self.paper_seed is not None:
             from windstat._density.arrays.paper import refit_as_in_paper  # needs SciPy
 
@@ -132,22 +133,20 @@ class Estimator:
         levels = parts.folds.shape[2]
         width = (grid.top - grid.calm) / levels
         bins = np.array([grid.calm + width * (np.arange(levels) + 0.5), np.full(levels, width)])
-        others = parts.folds.sum(axis=1, keepdims=True) - parts.folds
         days = parts.counts[:, USED] * self.days_per_sample
-        held_out, training = _shares(parts.folds, (1, 2, 3)), _shares(others, (2, 3))
-        selection.choose(held_out, training, bins, days, settings)
+        selection.choose(parts.folds, bins, days, settings)
         return settings
 
 
-def _unit_surface(parts: Parts, settings: np.ndarray, grid: Grid) -> np.ndarray:
-    """Return node values whose bilinear surface has unit volume and the record's moments."""
+def _write_surface(parts: Parts, settings: np.ndarray, grid: Grid, density: np.ndarray) -> None:
+    """Write node values whose bilinear surface has unit volume and the record's moments."""
     speeds, (degrees, step) = grid.speeds, grid.steps
     hats = np.array([over_range(speeds, order=order) for order in range(4)])
-    masses = np.zeros((len(settings), grid.sectors, grid.levels))
+    masses = np.zeros_like(parts.joint)
     smoothing.smooth(parts.joint, np.array([speeds, hats[0]]), settings, masses)
     tilt.restore_moments(masses, hats[1:] / hats[0], parts.power_sums[:, SURFACE].copy(), step)
-    masses /= hats[0] * degrees
-    return np.concatenate([masses, masses[:, :1]], axis=1)
+    np.multiply(masses.transpose(0, 2, 1), 1 / (hats[0] * degrees), out=density[:, :-1])
+    density[:, -1] = density[:, 0]
 
 
 def _spread_undirected(parts: Parts, grid: Grid) -> None:

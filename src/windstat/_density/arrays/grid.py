@@ -17,6 +17,7 @@ class Axis(NamedTuple):
     """How the fine bins of one variable are grouped, as the edges of each group among them."""
 
     step: float
+    fine_per_bin: int
     edges: np.ndarray
     coarse_edges: np.ndarray
 
@@ -24,6 +25,11 @@ class Axis(NamedTuple):
     def size(self) -> int:
         """The number of fine bins."""
         return int(self.edges[-1])
+
+    @property
+    def coarse_bins(self) -> int:
+        """The number of coarse bins."""
+        return self.coarse_edges.size - 1
 
 
 @dataclass(frozen=True)
@@ -67,7 +73,9 @@ class Grid:
         """The fine direction bins. The first starts half a bin of the grid before north."""
         fine = _fine_per_bin(self.steps[0], _FINE[0])
         edges = np.arange(self.sectors + 1) * fine
-        return Axis(self.steps[0] / fine, edges, _even_edges(edges[-1], _parts(360, _COARSE[0])))
+        return Axis(
+            self.steps[0] / fine, fine, edges, _even_edges(edges[-1], _parts(360, _COARSE[0]))
+        )
 
     @cached_property
     def speed_axis(self) -> Axis:
@@ -76,7 +84,7 @@ class Grid:
         size = (self.levels - 1) * fine + 1
         edges = np.clip(np.arange(self.levels + 1) * fine - fine // 2, 0, size)
         coarse = _even_edges(size, _parts(self.top - self.calm, _COARSE[1]))
-        return Axis(self.steps[1] / fine, edges, coarse)
+        return Axis(self.steps[1] / fine, fine, edges, coarse)
 
 
 def _parts(length: float, step: float) -> int:
@@ -89,4 +97,4 @@ def _fine_per_bin(step: float, fine_step: float) -> int:
 
 
 def _even_edges(size: int, groups: int) -> np.ndarray:
-    return np.arange(groups + 1) * size // groups
+    return -(-np.arange(groups + 1) * size // groups)

@@ -7,7 +7,7 @@ import numpy as np
 from windstat._density.arrays.grid import Axis, Grid
 from windstat._density.arrays.summary import Parts
 from windstat._density.kernels import rounding
-from windstat._density.kernels.histogram import USED
+from windstat._density.kernels.classify import USED
 
 # A little over eight compass points, and over five knots.
 _WIDEST_DEGREES = 46.0

@@ -6,13 +6,15 @@ from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
-from windstat._density.arrays.grid import Axis, Grid
-from windstat._density.kernels import histogram
+from windstat._density.arrays.grid import Grid
+from windstat._density.kernels import classify, histogram
 
-# A tile stays in the cache, and is long enough to be worth fetching a cell's histograms for.
-_TILE_CELLS = 8
-_TILE_STEPS = 8192
+# A tile is long enough to be worth fetching a cell's histograms for. It is wide if the record is
+# stored step by step, so that memory is read in long runs; a few such cells are copied instead.
+_LENGTH = 16_384
+_NARROW, _WIDE = 16, classify.LANES
 
 
 class Parts(NamedTuple):
@@ -20,8 +22,8 @@ class Parts(NamedTuple):
 
     counts: np.ndarray
     power_sums: np.ndarray
-    fine_directions: np.ndarray
     fine_speeds: np.ndarray
+    fine_directions: np.ndarray
     joint: np.ndarray
     folds: np.ndarray
 
@@ -51,19 +53,29 @@ class Summariser:
     ) -> np.ndarray:
         """Summarise (cell, time) arrays. `fold` is along time, and `weight` may be."""
         cells, steps = speed.shape
-        series = [speed, direction]
-        if weight is not None:
-            series.append(np.broadcast_to(weight, speed.shape))
-        fold_offset = fold.astype(np.uint32) * math.prod(self._shapes[-1][1:])
-        binning, starts = self._binning(), self._ends[:-1]
-        summary = np.zeros((cells, self.size))
+        wide = cells >= _NARROW and abs(speed.strides[0]) < abs(speed.strides[1])
+        width = _WIDE if wide else _NARROW
+        dtype = np.promote_types(np.promote_types(speed.dtype, direction.dtype), np.float32)
+        weight = None if weight is None else np.broadcast_to(weight, speed.shape)
         # The padding keeps the rows from competing for the same cache lines.
-        tile = np.ones((3, min(cells, _TILE_CELLS), min(steps, _TILE_STEPS) + 8))
-        for some in _runs(cells, _TILE_CELLS):
-            for period in _runs(steps, _TILE_STEPS):
-                for buffer, values in zip(tile, series, strict=False):
-                    _copy(buffer, values[some, period])
-                histogram.accumulate(tile, fold_offset[period], *binning, summary[some], starts)
+        codes = np.empty((min(cells, width), min(steps, _LENGTH) + 16), np.int32)
+        ones = np.ones((1, max(codes.shape)))
+        scales, groups, starts = self._scales(speed.dtype), self._groups(), self._ends[1:-1]
+        fold_size = math.prod(self._shapes[-1][1:])
+        summary = np.zeros((cells, self.size))
+        summary[:, classify.USED] = steps
+        for some in _runs(cells, width):
+            for period in _runs(steps, _LENGTH):
+                weights = (
+                    ones if weight is None else np.array(weight[some, period], float, order="C")
+                )
+                tiles = speed[some, period], direction[some, period], weights
+                tiles = tuple(t.T if wide and t is not ones else t for t in tiles)
+                flat, strides = zip(*map(_as_rows, tiles, (dtype, dtype, np.float64)), strict=True)
+                layout = strides, tiles[0].shape, wide
+                classify.classify(*flat, *layout, scales, self.spread, codes, summary[some])
+                offset = fold[period].astype(np.uint32) * fold_size
+                histogram.count_codes(codes, weights, offset, groups, summary[some], starts)
         return summary
 
     def split(self, summary: np.ndarray) -> Parts:
@@ -74,42 +86,45 @@ class Summariser:
     @property
     def _shapes(self) -> list[tuple[int, ...]]:
         grid = self.grid
-        directions, speeds = grid.direction_axis, grid.speed_axis
-        folds = self.folds, speeds.coarse_edges.size - 1, directions.coarse_edges.size - 1
+        speeds, directions = grid.speed_axis, grid.direction_axis
+        folds = self.folds, speeds.coarse_bins, directions.coarse_bins
         joint = grid.levels, grid.sectors
-        return [(4,), (3, 4), (directions.size,), (speeds.size,), joint, folds]
+        return [(4,), (3, 4), (speeds.size,), (directions.size,), joint, folds]
 
     @property
     def _ends(self) -> tuple[int, ...]:
         return tuple(accumulate(map(math.prod, self._shapes)))
 
-    def _binning(self) -> tuple[tuple[float, float, float], np.ndarray, np.ndarray, bool]:
-        grid = self.grid
-        directions = grid.direction_axis
-        row_lengths = np.array([grid.sectors, directions.coarse_edges.size - 1], np.uint32)
-        limits = grid.calm, grid.top, directions.edges[1] / 2
-        return limits, _bins(directions), _bins(grid.speed_axis) * row_lengths, self.spread
+    def _scales(self, dtype: np.dtype) -> tuple[float, ...]:
+        """Return what takes a sample to its fine bins."""
+        speeds, directions = self.grid.speed_axis, self.grid.direction_axis
+        # In the record's own precision, a float32 0.7 is not below 0.7. Zero is always calm.
+        limits = np.array([max(self.grid.calm, np.finfo(dtype).tiny), self.grid.top], dtype)
+        per_unit = 1 / speeds.step, 1 / directions.step
+        turn = directions.fine_per_bin / 2, directions.size
+        return tuple(map(float, (*limits, *per_unit, *turn)))
 
-
-def _bins(axis: Axis) -> np.ndarray:
-    """Return the bin and the coarse bin that hold each fine bin."""
-    return np.column_stack(
-        [
-            np.arange(edges.size - 1, dtype=np.uint32).repeat(np.diff(edges))
-            for edges in (axis.edges, axis.coarse_edges)
-        ]
-    )
+    def _groups(self) -> np.ndarray:
+        """Return the axes' edges as arithmetic on fine bins, which vectorises as no table does."""
+        axes = self.grid.speed_axis, self.grid.direction_axis
+        bins = [np.array([1, a.fine_per_bin - a.edges[1] + 0.5]) / a.fine_per_bin for a in axes]
+        coarse = [np.array([a.coarse_bins, 0.5]) / a.size for a in axes]
+        groups = [np.append(bins, self.grid.sectors), np.append(coarse, axes[1].coarse_bins)]
+        return np.array(groups[: 2 if self.folds else 1], np.float32)
 
 
 def _runs(size: int, length: int) -> list[slice]:
     return [slice(start, start + length) for start in range(0, size, length)]
 
 
-def _copy(buffer: np.ndarray, values: np.ndarray) -> None:
-    cells, steps = values.shape
-    if cells > 1 and abs(values.strides[0]) < abs(values.strides[1]):
-        by_time = values.T
-        by_time.flags.writeable = False  # One compiled variant then serves read-only input too.
-        histogram.transpose_into(buffer, by_time)
-    else:
-        buffer[:cells, :steps] = values
+def _as_rows(tile: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray, int]:
+    """Return the memory that a tile spans, and the items from one of its rows to the next.
+
+    Unlike a 2-D view, this tells the kernel that rows are contiguous. Other tiles are copied.
+    """
+    (rows, columns), (across, along), item = tile.shape, tile.strides, tile.itemsize
+    if not (tile.dtype == dtype and tile.flags.aligned and along == item and across >= 0):
+        tile = np.array(tile, dtype, order="C")
+    stride = tile.strides[0] // tile.itemsize if rows > 1 else 0
+    span = (rows - 1) * stride + columns
+    return as_strided(tile, (span,), (tile.itemsize,), writeable=False), stride

@@ -1,111 +1,79 @@
-"""One pass over a record, which adds up everything that the joint density needs.
+"""The second pass over a record, which counts each cell's codes.
 
-Each sample is counted in the joint histogram; in a much finer histogram of each variable alone,
-which shows how the record was rounded; and in a coarse joint histogram of its own fold of the
-record, from which the smoothing is chosen.
+Each is counted in a fine histogram of each variable alone, which shows how the record was
+rounded; in the joint histogram; and in a coarse joint histogram of its own fold of the record,
+from which the smoothing is chosen.
 """
-
-import math
 
 import numpy as np
 
 from windstat._core.kernels.compile import inline, kernel
-from windstat._core.kernels.samples import is_direction, is_speed
+from windstat._density.kernels.classify import NO_CODE, SPEED_BITS
 
-# Columns of the counts.
-USED, MISSING, EXCLUDED, UNDIRECTED = range(4)
-# Rows of the power sums, whose columns are the weighted sums of speed**0 to speed**3.
-SURFACE, CALM, OVERFLOW = range(3)
+_RUN = 1024  # codes at a time, so that the scratch arrays stay in the fastest cache
 
 
 @kernel
-def transpose_into(target: np.ndarray, source: np.ndarray) -> None:
-    """Copy (time, cell) values into the corner of a (cell, time) buffer."""
-    steps, cells = source.shape
-    for step in range(steps):
-        for cell in range(cells):
-            target[cell, step] = source[step, cell]
-
-
-@kernel
-def accumulate(
-    tile: np.ndarray,
+def count_codes(
+    codes: np.ndarray,
+    weights: np.ndarray,
     fold_offset: np.ndarray,
-    limits: tuple[float, float, float],
-    direction_offset: np.ndarray,
-    speed_offset: np.ndarray,
-    spread: bool,
+    groups: np.ndarray,
     summary: np.ndarray,
     starts: tuple[int, ...],
 ) -> None:
-    """Add a tile of samples to each cell's row of `summary`.
+    """Add (cell, time) codes to each cell's row of `summary`.
 
-    `tile` stacks speeds, directions and weights as (3, cell, time). `limits` are the calm
-    threshold, the top speed, and the position of north among the fine direction bins.
-    `starts` are where the power sums, the fine directions, the fine speeds, the joint histogram
-    and the folds begin in a row, after the counts. A sample's place in the last two is the sum of
-    its fine bins' offsets, in columns 0 and 1, and of its step's `fold_offset`.
-    With `spread`, a sample that has no direction still counts among the speeds.
+    `weights` has one row, or one for each cell. `starts` are where the fine speeds, the fine
+    directions, the joint histogram and the folds begin in a row. `groups` has a row for each of
+    the last two that is in use, as `_join` describes.
     """
-    calm, top, north = limits
-    slowest = max(calm, 5e-324)  # Zero is calm whatever the threshold.
-    turn = len(direction_offset)
-    per_degree, per_speed = turn / 360.0, (len(speed_offset) - 1) / (top - calm)
-    north += turn  # Keeps the positions of negative directions above zero.
+    places, kept = np.empty((4, _RUN + 16), np.uint32), np.empty(_RUN)
     for cell in range(len(summary)):
-        speeds, directions, weights = tile[0, cell], tile[1, cell], tile[2, cell]
-        counts, sums = summary[cell], summary[cell, starts[0] :]
-        fine_directions, fine_speeds = summary[cell, starts[1] :], summary[cell, starts[2] :]
-        joint, folds = summary[cell, starts[3] :], summary[cell, starts[4] :]
-        used, s0, s1, s2, s3 = 0, 0.0, 0.0, 0.0, 0.0
-        for step in range(len(fold_offset)):
-            speed, direction, weight = speeds[step], directions[step], weights[step]
-            on_grid = (speed >= slowest) & (speed <= top) & (weight > 0.0) & (weight < np.inf)
-            directed = is_direction(direction)
-            if not (on_grid and (directed or spread)):
-                _set_aside(speed, weight, slowest, directed, spread, counts, sums)
-                continue
-            j = np.uint64(np.int64((speed - calm) * per_speed + 0.5))
-            fine_speeds[j] += weight
-            if directed:
-                position = np.int64(direction * per_degree + north)
-                i = np.uint64(position - turn if turn <= position < 2 * turn else position % turn)
-                fine_directions[i] += weight
-                joint[speed_offset[j, 0] + direction_offset[i, 0]] += weight
-                if len(folds):
-                    folds[fold_offset[step] + speed_offset[j, 1] + direction_offset[i, 1]] += weight
-            else:
-                counts[UNDIRECTED] += 1
-            used += 1
-            s0 += weight
-            s1 += weight * speed
-            s2 += weight * speed * speed
-            s3 += weight * speed * speed * speed
-        counts[USED] += used
-        for order, total in enumerate((s0, s1, s2, s3)):
-            sums[4 * SURFACE + order] += total
+        for first in range(0, len(fold_offset), _RUN):
+            size = min(_RUN, len(fold_offset) - first)
+            code, weight = codes[cell, first:], weights[cell % len(weights), first:]
+            for k in range(size):
+                w, packed = weight[k], max(code[k], 0)
+                kept[k] = 0.0 if code[k] == NO_CODE else w
+                places[0, k], places[1, k] = packed & (2**SPEED_BITS - 1), packed >> SPEED_BITS
+            for index in range(len(groups)):
+                _join(places[0], places[1], size, groups[index], places[2 + index])
+            if len(groups) > 1:
+                offset = fold_offset[first:]
+                for k in range(size):
+                    places[3, k] += offset[k]
+            for index in range(2 + len(groups)):
+                _scatter(kept, places[index], size, summary[cell, starts[index] :])
 
 
 @inline
-def _set_aside(
-    speed: float,
-    weight: float,
-    slowest: float,
-    directed: bool,
-    spread: bool,
-    counts: np.ndarray,
-    sums: np.ndarray,
+def _join(
+    speed: np.ndarray, direction: np.ndarray, size: int, group: np.ndarray, places: np.ndarray
 ) -> None:
-    """Account for a sample that does not go into the histograms."""
-    if math.isnan(speed) or math.isnan(weight):
-        counts[MISSING] += 1
-    elif not (is_speed(speed) and 0.0 < weight < np.inf):
-        counts[EXCLUDED] += 1
-    else:
-        is_calm = speed < slowest
-        counts[UNDIRECTED] += not (is_calm or directed)
-        if is_calm or directed or spread:
-            counts[USED] += 1
-            for order in range(4):
-                sums[4 * (CALM if is_calm else OVERFLOW) + order] += weight
-                weight *= speed
+    """Write each pair of fine bins' place in a joint histogram.
+
+    `group` has the scale and shift that take a fine speed bin to its row, those that take a fine
+    direction bin to its column, and the length of a row. It is in single precision, which is
+    exact for these small whole numbers and fits twice as many in a vector.
+    """
+    up, lift, around, turn, length = group[0], group[1], group[2], group[3], group[4]
+    for k in range(size):
+        row = np.floor(np.float32(np.int32(speed[k])) * up + lift)
+        column = np.floor(np.float32(np.int32(direction[k])) * around + turn)
+        places[k] = np.int32(row * length + column)
+
+
+@inline
+def _scatter(weight: np.ndarray, places: np.ndarray, size: int, histogram: np.ndarray) -> None:
+    # Many processors hold a load back until every earlier store knows its address. Reading four
+    # places before the first store pays that wait once, not four times.
+    for quad in range(size // 4):
+        k = 4 * quad
+        a, b, c, d = places[k], places[k + 1], places[k + 2], places[k + 3]
+        histogram[a] += weight[k]
+        histogram[b] += weight[k + 1]
+        histogram[c] += weight[k + 2]
+        histogram[d] += weight[k + 3]
+    for k in range(size // 4 * 4, size):
+        histogram[places[k]] += weight[k]

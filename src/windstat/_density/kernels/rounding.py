@@ -33,9 +33,11 @@ def find_lattices(
         if _occupied(fine[cell]) < _FEWEST_TEETH:
             continue
         power = spectrum[cell]
-        margin = power[0] * (_FAINTEST_COMB + 2 / math.sqrt(samples[cell]))
+        noise = _FAINTEST_COMB + 2 / math.sqrt(samples[cell])
         found = 0
         for k in range(max(3, math.ceil(length / longest)), (len(power) - 1) // 2):
+            # The fine bins beat with a comb, and the moiré is at most this strong.
+            margin = power[0] * (noise + math.pi / 2 * k / length)
             if found < lattices.shape[1] and _is_fundamental(power, k, margin):
                 left, peak, right = power[k - 1], power[k], power[k + 1]
                 shift = 0.0 if periodic else 0.5 * (left - right) / (left - 2 * peak + right)
@@ -55,7 +57,7 @@ def _occupied(histogram: np.ndarray) -> int:
 
 @inline
 def _is_fundamental(power: np.ndarray, k: int, margin: float) -> bool:
-    """Tell whether frequency `k` and its double stand above everything near half of `k`.
+    """Tell whether frequency `k` is a peak, and it and its double stand above all near half of it.
 
     A smooth distribution fails because its spectrum falls. An overtone of a comb fails because
     another one lies between a third and two thirds of it.
@@ -63,10 +65,10 @@ def _is_fundamental(power: np.ndarray, k: int, margin: float) -> bool:
     height = min(power[k], max(power[2 * k - 1], power[2 * k], power[2 * k + 1])) - margin
     if height <= 0.0 or power[k] <= power[k - 1] or power[k] < power[k + 1]:
         return False
-    below = 0.0
-    for lower in range(k // 3, 2 * k // 3 + 2):
-        below = max(below, power[lower])
-    return height > below
+    for other in range(k // 3, 3 * k // 2):
+        if power[other] > (height if other <= 2 * k // 3 + 1 else power[k]):
+            return False
+    return True
 
 
 @inline

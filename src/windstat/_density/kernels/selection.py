@@ -11,13 +11,14 @@ import numpy as np
 
 from windstat._core.kernels.compile import inline, vector_kernel
 from windstat._density.kernels.smoothing import (
+    blur_direction,
     blur_speed,
-    circular_taps,
     mean_and_deviation,
     parametric_shape,
 )
-from windstat._density.kernels.vectors import add_scaled, dot, sum_rows, total_of
+from windstat._density.kernels.vectors import add_scaled, sum_rows, total_of
 
+_DEGREES, _SPEED, _WEIGHT = range(3)
 # The rule of thumb for a year of data: degrees, a share of the speeds' deviation, and the weight.
 _RULE = 7.0, 0.3, 0.03
 _STRIDES = 0.4, 0.4, 0.9
@@ -28,38 +29,61 @@ _SURPRISE = 1e-7  # the least probability of a bin, so that no single sample dec
 
 
 @vector_kernel
-def choose(
-    held_out: np.ndarray,
-    training: np.ndarray,
-    bins: np.ndarray,
-    days: np.ndarray,
-    settings: np.ndarray,
-) -> None:
-    """Write the settings of each cell that has data.
+def choose(folds: np.ndarray, bins: np.ndarray, days: np.ndarray, settings: np.ndarray) -> None:
+    """Write the settings of each cell that has data, from (cell, fold, speed, direction) masses.
 
-    `held_out` is (cell, fold, speed, direction), and adds up to 1 in each cell. `training` has,
-    for each fold, all of the other folds scaled to 1. Each of the `days` counts as one
-    independent sample.
+    Each of a cell's `days` counts as one independent sample.
     """
-    folds, levels, sectors = held_out.shape[1:]
-    speeds, weibulls = np.empty((folds, levels)), np.empty((folds, levels))
-    roses, overall, rule = np.empty((folds, sectors)), np.empty(levels), np.empty(3)
-    for cell in range(len(held_out)):
+    count, levels, sectors = folds.shape[1:]
+    # For each fold: all the other folds, then those blurred along speed, then along both.
+    stages = np.empty((3, count, levels, sectors))
+    # For each fold: its own speeds, the other folds' speeds, and the Weibull fitted to those.
+    marginals = np.empty((3, count, levels))
+    roses, overall, rule = np.empty((count, 1, sectors)), np.empty(levels), np.empty(3)
+    for cell in range(len(folds)):
         overall.fill(0.0)
-        for fold in range(folds):
-            sum_rows(held_out[cell, fold], speeds[fold])
-            add_scaled(overall, 1.0, speeds[fold])
-            sum_rows(training[cell, fold], speeds[fold])
-            parametric_shape(training[cell, fold], speeds[fold], bins, weibulls[fold], roses[fold])
+        for fold in range(count):
+            sum_rows(folds[cell, fold], marginals[0, fold])
+            add_scaled(overall, 1.0, marginals[0, fold])
         if total_of(overall) <= 0.0:
             continue
         shortness = (365 / days[cell]) ** 0.2
         deviation = mean_and_deviation(overall, bins[0])[1]
         for axis, factor in enumerate((shortness, shortness * deviation, shortness**3)):
             rule[axis] = settings[cell, axis] = _within_limits(_RULE[axis] * factor, axis)
-        record = held_out[cell], training[cell], speeds, weibulls, roses, bins, rule, days[cell]
-        for axis in (2, 0, 1):
-            _climb(settings[cell], axis, record)
+        if _train(folds[cell], bins, rule, stages, marginals, roses):
+            evidence = days[cell] / total_of(overall)
+            record = folds[cell], bins, rule, stages, marginals, roses, evidence
+            for axis in (_WEIGHT, _DEGREES, _SPEED):
+                _climb(settings[cell], axis, record)
+
+
+@inline
+def _train(
+    folds: np.ndarray,
+    bins: np.ndarray,
+    settings: np.ndarray,
+    stages: np.ndarray,
+    marginals: np.ndarray,
+    roses: np.ndarray,
+) -> bool:
+    """Fit each fold's model to the other folds. Return False if one fold has all the data."""
+    for fold in range(len(folds)):
+        others, speeds = stages[0, fold], marginals[1, fold]
+        mass = 0.0
+        for other in range(len(folds)):
+            mass += total_of(marginals[0, other]) if other != fold else 0.0
+        if mass <= 0.0:
+            return False
+        others.fill(0.0)
+        for other in range(len(folds)):
+            if other != fold:
+                add_scaled(others.ravel(), 1 / mass, folds[other].ravel())
+        sum_rows(others, speeds)
+        parametric_shape(others, speeds, bins, marginals[2, fold], roses[fold])
+        blur_speed(others, speeds, bins, settings[_SPEED], stages[1, fold])
+        blur_direction(stages[1, fold], settings[_DEGREES], stages[2, fold])
+    return True
 
 
 @inline
@@ -83,29 +107,30 @@ def _climb(settings: np.ndarray, axis: int, record: tuple) -> None:
 
 @vector_kernel
 def _merit(settings: np.ndarray, axis: int, value: float, record: tuple) -> float:
-    """Return the held-out log likelihood less the penalty, with one setting changed to `value`."""
-    held_out, training, speeds, weibulls, roses, bins, rule, days = record
-    folds, levels, sectors = held_out.shape
+    """Return the held-out log likelihood less the penalty, with one setting changed to `value`.
+
+    Only the stages that depend on that setting are made again, which relies on the order in which
+    `choose` takes the settings.
+    """
+    folds, bins, rule, stages, marginals, roses, evidence = record
+    count, levels, sectors = folds.shape
     settings[axis] = value
-    weight = min(settings[2], 1.0)
-    blurred, taps = np.empty((levels, sectors)), np.empty(2 * sectors)
-    circular_taps(settings[0], taps)
-    likelihood = 0.0
-    for fold in range(folds):
-        if total_of(speeds[fold]) <= 0.0:
-            continue
-        blur_speed(training[fold], speeds[fold], bins, settings[1], blurred)
+    weight, likelihood = min(settings[_WEIGHT], 1.0), 0.0
+    for fold in range(count):
+        if axis == _SPEED:
+            blur_speed(stages[0, fold], marginals[1, fold], bins, value, stages[1, fold])
+        if axis != _WEIGHT:
+            blur_direction(stages[1, fold], settings[_DEGREES], stages[2, fold])
         for level in range(levels):
-            for sector in range(sectors):
-                if held_out[fold, level, sector] > 0.0:
-                    blur = dot(blurred[level], taps[sectors - sector :])
-                    shape = weibulls[fold, level] * roses[fold, sector]
-                    probability = (1 - weight) * blur + weight * shape + _SURPRISE
-                    likelihood += held_out[fold, level, sector] * math.log(probability)
+            for sector in range(sectors if marginals[0, fold, level] > 0.0 else 0):
+                if folds[fold, level, sector] > 0.0:
+                    blur = (1 - weight) * stages[2, fold, level, sector]
+                    shape = weight * marginals[2, fold, level] * roses[fold, 0, sector]
+                    likelihood += folds[fold, level, sector] * math.log(blur + shape + _SURPRISE)
     penalty = 0.0
     for i in range(3):
         penalty += _PENALTIES[i] * math.log(settings[i] / rule[i]) ** 2
-    return days * likelihood - penalty
+    return evidence * likelihood - penalty
 
 
 @inline

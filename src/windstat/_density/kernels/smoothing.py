@@ -23,27 +23,23 @@ _WEIBULL_REACH = 14.0  # The Weibull shape ends where exp(-14), under a milliont
 def smooth(
     joint: np.ndarray, bins: np.ndarray, settings: np.ndarray, estimates: np.ndarray
 ) -> None:
-    """Write each cell's estimate as (direction, speed), for (degrees, m/s, weight) `settings`."""
+    """Write each cell's estimate, for its (degrees, m/s, weight) in `settings`."""
     levels, sectors = joint.shape[1:]
-    by_speed, by_direction = np.empty((levels, sectors)), np.empty((sectors, levels))
-    speeds, weibull = np.empty(levels), np.empty(levels)
-    rose, taps = np.empty(sectors), np.empty(2 * sectors)
+    speeds, weibull, rose = np.empty(levels), np.empty(levels), np.empty((1, sectors))
+    blurred = np.empty((levels, sectors))
     for cell in range(len(joint)):
         degrees, width, weight = settings[cell, 0], settings[cell, 1], settings[cell, 2]
         sum_rows(joint[cell], speeds)
-        if not parametric_shape(joint[cell], speeds, bins, weibull, rose):
+        if total_of(speeds) <= 0.0:
             continue
-        blur_speed(joint[cell], speeds, bins, width, by_speed)
+        estimate = estimates[cell]
+        parametric_shape(joint[cell], speeds, bins, weibull, rose)
+        blur_speed(joint[cell], speeds, bins, width, blurred)
+        blur_direction(blurred, degrees, estimate)
         for level in range(levels):
             for sector in range(sectors):
-                by_direction[sector, level] = (1 - weight) * by_speed[level, sector]
-        circular_taps(degrees, taps)
-        for sector in range(sectors):
-            row = estimates[cell, sector]
-            add_scaled(row, weight * rose[sector], weibull)
-            for other in range(sectors):
-                if taps[sectors - sector + other] > 0.0:
-                    add_scaled(row, taps[sectors - sector + other], by_direction[other])
+                shape = weibull[level] * rose[0, sector]
+                estimate[level, sector] = (1 - weight) * estimate[level, sector] + weight * shape
 
 
 @vector_kernel
@@ -81,55 +77,52 @@ def blur_speed(
 
 
 @vector_kernel
-def circular_taps(degrees: float, taps: np.ndarray) -> None:
-    """Write a wrapped Gaussian of unit sum twice over, so that each rotation of it is a slice."""
-    sectors = len(taps) // 2
+def blur_direction(joint: np.ndarray, degrees: float, blurred: np.ndarray) -> None:
+    """Blur each row with a Gaussian that wraps around the circle."""
+    levels, sectors = joint.shape
     deviation = min(max(degrees, 1e-9), 360.0) * sectors / 360
     reach = int(_REACH * deviation)
-    taps.fill(0.0)
-    total = 0.0
+    taps, twice = np.zeros(sectors), np.empty(2 * sectors)
     for offset in range(-reach, reach + 1):
-        bell = _bell(offset, deviation)
-        taps[offset % sectors] += bell
-        total += bell
-    for sector in range(sectors):
-        taps[sector] /= total
-        taps[sectors + sector] = taps[sector]
+        taps[offset % sectors] += _bell(offset, deviation)
+    total = total_of(taps)
+    blurred.fill(0.0)
+    for level in range(levels):
+        if total_of(joint[level]) <= 0.0:
+            continue
+        for sector in range(sectors):
+            twice[sector] = twice[sectors + sector] = joint[level, sector] / total
+        for offset in range(sectors):
+            if taps[offset] > 0.0:
+                add_scaled(blurred[level], taps[offset], twice[offset:])
 
 
 @vector_kernel
 def parametric_shape(
     joint: np.ndarray, speeds: np.ndarray, bins: np.ndarray, weibull: np.ndarray, rose: np.ndarray
-) -> bool:
+) -> None:
     """Write the two factors of the parametric shape, whose product has the mass of `joint`.
 
-    The Weibull's shape follows from the mean and deviation by Justus' rule. Returns whether there
-    was any mass.
+    The rose is a single row. The Weibull's shape follows from the mean and the deviation of
+    `speeds`, by Justus' rule.
     """
     levels, sectors = joint.shape
-    raw, taps = np.zeros(sectors), np.empty(2 * sectors)
+    raw = np.full((1, sectors), _ROSE_FLOOR * total_of(speeds) / sectors)
     for level in range(levels):
-        add_scaled(raw, 1.0, joint[level])
-    mass = total_of(raw)
-    if mass <= 0.0:
-        return False
-    circular_taps(_ROSE_BLUR, taps)
-    for sector in range(sectors):
-        blurred = dot(raw, taps[sectors - sector :])
-        rose[sector] = (1 - _ROSE_FLOOR) * blurred + _ROSE_FLOOR * mass / sectors
+        add_scaled(raw[0], 1 - _ROSE_FLOOR, joint[level])
+    blur_direction(raw, _ROSE_BLUR, rose)
     mean, deviation = mean_and_deviation(speeds, bins[0])
     mean = max(mean, 1e-3)
     shape = min(max((mean / max(deviation, 1e-9)) ** 1.086, 1.0), 12.0)
-    scale = mean / math.gamma(1 + 1 / shape)
+    scale, end = mean / math.gamma(1 + 1 / shape), _WEIBULL_REACH ** (1 / shape)
     for level in range(levels):
-        ratio = bins[0, level] / scale
-        power = ratio ** (shape - 1)
-        inside = power * ratio < _WEIBULL_REACH
-        weibull[level] = bins[1, level] * power * math.exp(-power * ratio) if inside else 0.0
+        ratio, weibull[level] = bins[0, level] / scale, 0.0
+        if ratio < end:
+            power = ratio ** (shape - 1)
+            weibull[level] = bins[1, level] * power * math.exp(-power * ratio)
     area = max(total_of(weibull), 1e-300)
     for level in range(levels):
         weibull[level] /= area
-    return True
 
 
 @inline

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from windstat._core.kernels.compile import inline, vector_kernel
-from windstat._density.kernels.vectors import add_scaled, dot, total_of
+from windstat._density.kernels.vectors import add_scaled, dot, sum_rows, total_of
 
 # A record narrower than the grid has moments that no surface can reach. These ridges keep the
 # tilt finite, and give up the spread and the skew long before the mean.
@@ -22,26 +22,23 @@ _MOST_STEPS = 60
 def restore_moments(
     masses: np.ndarray, node_moments: np.ndarray, power_sums: np.ndarray, step: float
 ) -> None:
-    """Tilt each cell's (direction, speed) masses in place, leaving them a sum of 1.
+    """Tilt each cell's (speed, direction) masses in place, leaving them a sum of 1.
 
     `node_moments` holds the means of speed**1 to speed**3 under each node's hat function, and
     `power_sums` each cell's sums of speed**0 to speed**3. `step` is the nodes' spacing.
     """
-    sectors, levels = masses.shape[1:]
+    levels, sectors = masses.shape[1:]
     before, after, features = np.empty(levels), np.empty(levels), np.empty((3, levels))
     for cell in range(len(masses)):
-        before.fill(0.0)
-        for sector in range(sectors):
-            add_scaled(before, 1.0, masses[cell, sector])
+        sum_rows(masses[cell], before)
         if total_of(before) <= 0.0:
             continue
         _standardise(node_moments, power_sums[cell], step, features)
         _solve(before, features, after)
         for level in range(levels):
-            after[level] = after[level] / before[level] if before[level] > 0.0 else 0.0
-        for sector in range(sectors):
-            for level in range(levels):
-                masses[cell, sector, level] *= after[level]
+            factor = after[level] / before[level] if before[level] > 0.0 else 0.0
+            for sector in range(sectors):
+                masses[cell, level, sector] *= factor
 
 
 @inline

@@ -82,7 +82,10 @@ def probability(
         The probability, which is 1 with no range. Ends that are DataArrays broadcast.
     """
     surface = Surface(jdf)
-    arc, ends = as_range("direction", direction), as_range("speed", speed or (None, None))
+    arc, ends = (
+        as_range("direction", direction),
+        as_range("speed", (None, None) if speed is None else speed),
+    )
     share = surface.weighted_sum(surface.over_directions(arc), surface.over_speeds(ends))
     if arc is None:
         for fraction, mean in zip(surface.masses("fraction"), surface.masses("mean"), strict=True):
