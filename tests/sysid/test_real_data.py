@@ -24,7 +24,8 @@ def test_wamit_files_give_the_published_tables(data, suffix, name):
 
 
 @pytest.mark.parametrize(
-    ("floater", "highest", "lead", "limit"), [("oc4", 1.25, 0, 0.005), ("volturnus", 2, 8, 0.03)]
+    ("floater", "highest", "lead", "limit"),
+    [("oc4", 1.25, 0, 0.005), ("oc4", 1.25, 8, 0.005), ("volturnus", 2, 8, 0.03)],
 )
 def test_surge_ltf(data, floater, highest, lead, limit):
     ltf, w = table(data, floater, "ltf_surge"), np.linspace(0.35, 1.2, 35)

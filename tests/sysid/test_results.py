@@ -113,6 +113,17 @@ def test_groupby_gives_a_model_per_group():
     )
 
 
+def test_resample_gives_a_model_per_period():
+    ds = polynomial(200, noise=0.01).assign_coords(
+        time=xr.date_range("2020", periods=200, freq="s")
+    )
+    models = ds.resample(time="100s").map(train)
+    with pytest.raises(ValueError, match="rename"):
+        models.windstat.predict(ds)
+    found = models.rename(time="period").windstat.predict(ds)
+    assert found.prediction.sizes == {"period": 2, "time": 200}
+
+
 def test_outputs_may_have_dimensions_that_the_input_lacks(ds, models):
     gain = xr.DataArray([1.0, -2.0], [("mode", ["surge", "pitch"])])
     both = ds.assign(force=ds.force * gain)

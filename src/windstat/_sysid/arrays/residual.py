@@ -15,8 +15,6 @@ import numpy as np
 from windstat._sysid.arrays.expansion import Expansion
 from windstat._sysid.arrays.probing import Tones, subsets
 
-_REFINEMENTS = 2
-
 
 def minimise_residuals(expansion: Expansion, frequencies: Sequence[np.ndarray]) -> np.ndarray:
     """Return n! Hn for n tones in radians per step, solving for the lowest orders first."""
@@ -27,14 +25,12 @@ def minimise_residuals(expansion: Expansion, frequencies: Sequence[np.ndarray]) 
 
 
 def _minimise(residual: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-    """Minimise |R| by Gauss-Newton steps. R is affine, so all but the first only mend rounding."""
+    """Minimise |R| by two Gauss-Newton steps. R is affine, so the second only mends rounding."""
     error = residual(np.zeros(()))
     trial = 1 + np.abs(error)
     slope = (residual(trial) - error) / trial
     amplitude = -error / slope
-    for _ in range(_REFINEMENTS - 1):
-        amplitude = amplitude - residual(amplitude) / slope
-    return amplitude
+    return amplitude - residual(amplitude) / slope
 
 
 def _residual(

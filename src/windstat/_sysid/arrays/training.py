@@ -95,7 +95,8 @@ class _Trainer:
         to_beat = min(self._free_run_error(model) / _FAR_BETTER, _NEAR_PERFECT)
         if to_beat < _PERFECT:
             return None
-        steps = self.record.random_steps(self.pilot.targets.size)
+        # Rivals see at most half of the windows, as any interpolant retraces its own training run.
+        steps = self.record.random_steps(min(_PILOT, self.record.steps.size // 2))
         choices = [self.pilot.hyperparameters(parameters) for parameters in rivals]
         errors = [self._free_run_error(self._fit(choice, steps)[0]) for choice in choices]
         return choices[np.argmin(errors)] if min(errors) < to_beat else None

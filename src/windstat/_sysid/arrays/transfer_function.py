@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from functools import reduce
+from itertools import product
 
 import numpy as np
 
@@ -65,10 +66,11 @@ def _tiles(shape: tuple[int, ...], size: int) -> Iterator[tuple[slice, ...]]:
     while math.prod(sides) > max(size, 1):
         longest = sides.index(max(sides))
         sides[longest] = -(-sides[longest] // 2)
-    for index in np.ndindex(
-        *(-(-length // side) for length, side in zip(shape, sides, strict=True))
-    ):
-        yield tuple(slice(i * side, (i + 1) * side) for i, side in zip(index, sides, strict=True))
+    cuts = (
+        [slice(start, start + side) for start in range(0, length, side)]
+        for length, side in zip(shape, sides, strict=True)
+    )
+    return product(*cuts)
 
 
 def _cut(array: np.ndarray, tile: tuple[slice, ...]) -> np.ndarray:

@@ -125,7 +125,13 @@ def as_record(model: xr.Dataset, other: xr.Dataset | xr.DataArray) -> xr.Dataset
 
 def record_dim(model: xr.Dataset, other: xr.Dataset) -> Hashable:
     """Return a record's time dimension: the one the model was trained on, or else the usual."""
-    return model.attrs["dim"] if model.attrs["dim"] in other.dims else time_dim(other)
+    dim = model.attrs["dim"] if model.attrs["dim"] in other.dims else time_dim(other)
+    if dim in model.dims:
+        raise ValueError(
+            f"The models lie along {dim!r}, as the record does. Select one, or rename theirs: "
+            f".rename({dim}='period')."
+        )
+    return dim
 
 
 def _predict_cell(
