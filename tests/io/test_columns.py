@@ -321,3 +321,9 @@ def test_wide_table_with_stations_below_the_names(read):
     text = ",speed,speed,dir,dir\nstation,A,B,A,B\ntime,,,,\n2021-03-04,1,2,10,20\n"
     ds = read(text, units="m/s")
     assert (ds.station.values.tolist(), directions(ds).tolist()) == (["A", "B"], [10, 20])
+
+
+def test_a_chosen_station_gets_no_other_vane(read):
+    text = table("Bern_speed;Bern_dir;Chur_speed", "1;10;2")
+    assert "wind_from_direction" not in read(text, speed="Chur_speed", units="m/s")
+    assert directions(read(table("W_Speed;W_Dir", "1;10"), units="m/s")) == [10]

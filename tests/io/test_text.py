@@ -232,6 +232,7 @@ def test_size_limit_applies_to_unpacked_text(read, monkeypatch, pack):
         ("MAX_CELLS", 5, "2 stations at 3 different times"),
         ("MAX_COLUMNS", 3, "more than 3 columns"),
         ("MAX_LINE_LENGTH", 20, "more than 20 characters"),
+        ("MAX_LINES", 3, "more than 3 lines"),
         ("MAX_MEMBERS", 0, "more than 0 members"),
     ],
 )

@@ -4,6 +4,8 @@ import codecs
 import re
 from collections.abc import Callable
 
+from windstat._io import limits
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -24,6 +26,10 @@ _WORD_FOR_WIND = {"cp1251": "ветр", "gb18030": "风速", "cp932": "風速", 
 
 def decode_lines(data: bytes, encoding: str | None, note: Callable[[str], None]) -> list[str]:
     """Return the lines of a text file. `note` is told if the code page had to be guessed."""
+    if max(data.count(b"\n"), data.count(b"\r")) > limits.MAX_LINES:
+        raise ValueError(
+            f"The text has more than {limits.MAX_LINES:,} lines. Split it, or convert it to NetCDF."
+        )
     encoding = encoding or _wide_encoding(data)
     try:
         text = data.decode(encoding) if encoding else _decode_unmarked(data, note)
@@ -37,7 +43,7 @@ def decode_lines(data: bytes, encoding: str | None, note: Callable[[str], None])
         text = re.sub(r"\x1b\[[\d;]*m", "", text)
     if not text or text.isspace():
         raise ValueError("The file is empty.")
-    return re.sub(r"\r+\n|\r", "\n", text).split("\n") if "\r" in text else text.split("\n")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").split("\n")
 
 
 def _wide_encoding(data: bytes) -> str | None:

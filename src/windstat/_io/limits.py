@@ -1,6 +1,7 @@
 """Sizes past which a file is refused, before it fills the memory."""
 
 MAX_BYTES = 2**30  # of one text file, or of an archive or workbook once unpacked
+MAX_LINES = 30_000_000
 MAX_MEMBERS = 20_000
 MAX_LINE_LENGTH = 2**20
 MAX_COLUMNS = 20_000

@@ -102,7 +102,12 @@ def read(
         and Zarr are lazy, and a grid keeps its dimensions.
     """
     options = Options(
-        *map(_texts, (speed, direction, u, v, time, station)),
+        speed=_texts(speed),
+        direction=_texts(direction),
+        u=_texts(u),
+        v=_texts(v),
+        time=_texts(time),
+        station=_texts(station),
         units=units,
         direction_units=direction_units,
         missing=_texts(missing),

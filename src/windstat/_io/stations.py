@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from windstat._io.table.documents import blaming, documents
 from windstat._io.table.layout import find_layout
 from windstat._io.table.places import Place, look_up, station_table
 
-StationTable = str | os.PathLike[str] | pd.DataFrame | xr.Dataset | Mapping[Any, Any]
+StationTable: TypeAlias = str | os.PathLike[str] | pd.DataFrame | xr.Dataset | Mapping[Any, Any]
 
 
 def listed_stations(stations: StationTable | None, encoding: str | None) -> dict[str, Place]:

@@ -7,6 +7,7 @@ bin, with its upper speed and its per-mille share within each sector.
 
 import os
 import warnings
+from collections.abc import Hashable, Iterable
 from pathlib import Path
 from typing import Unpack
 
@@ -168,7 +169,7 @@ def _histogram_of(
     return Histogram.of_sector_table(obj.windstat.sector_table(sectors=count, bin_width=width))
 
 
-def _single(obj: xr.Dataset, names: list) -> float | None:
+def _single(obj: xr.Dataset, names: Iterable[Hashable]) -> float | None:
     """Return the value of the first of these variables that holds one finite number."""
     values = (
         obj[name].values.item() for name in names if name in obj.coords and obj[name].size == 1

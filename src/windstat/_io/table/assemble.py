@@ -1,7 +1,7 @@
 """Joining the records of all tables into one Dataset on (time, station)."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -58,7 +58,7 @@ def _check_times_alike(records: Sequence[Record], names: Sequence[str]) -> None:
     if len(kinds) > 1:
         raise ValueError(
             " and ".join(f"{name} has {kind}" for kind, name in kinds.items())
-            + ". Read them separately, or name the column with time=."
+            + ". Read them separately, or pass time= or member=."
         )
 
 
@@ -102,7 +102,7 @@ def _disagreement(rows: pd.DataFrame, stations: Sequence[str], names: Sequence[s
     )
 
 
-def _counts(samples: pd.DataFrame, rows_given: np.ndarray) -> Mapping[str, xr.Variable]:
+def _counts(samples: pd.DataFrame, rows_given: np.ndarray) -> dict[str, xr.Variable]:
     def count(where: pd.Series | slice) -> np.ndarray:
         return np.bincount(samples["station"][where], minlength=len(rows_given))
 

@@ -51,7 +51,7 @@ def choose_channels(
         _check_choice(layout, firsts, seconds, stations, note, "u" if is_vector else "speed")
     if layout.provider.packed:
         seconds = direction or firsts
-    partners = _partners(firsts, seconds, are_given=bool(direction or v))
+    partners = _partners(layout, firsts, seconds, are_given=bool(direction or v))
     names: Sequence[str | None] = _station_names(firsts, stations) if len(firsts) > 1 else [None]
     return [
         Channel(first, second, is_vector, name)
@@ -131,16 +131,13 @@ def _check_choice(
             "pass a list to read each as a station."
         )
     unsaid = [c for c in firsts if not c.heading.meanings & {"wind", "speed"}]
-    if argument == "speed" and any(
-        len(re.sub(r"[\W\d_]", "", c.heading.label)) > 1 for c in unsaid
-    ):
-        note(
-            f"Took {listing(unsaid)} for the wind speed by the unit alone. Pass speed= to be sure."
-        )
+    is_word = any(re.search(r"[^\W\d_]{2}", c.heading.label) for c in unsaid)  # not "V80"
+    if argument == "speed" and is_word:
+        note(f"Took {listing(unsaid)} for the wind by the unit alone. Pass speed= to be sure.")
 
 
 def _partners(
-    firsts: list[Column], seconds: list[Column], *, are_given: bool
+    layout: Layout, firsts: list[Column], seconds: list[Column], *, are_given: bool
 ) -> list[Column | None]:
     """Return the vane, or the second component, that belongs with each of `firsts`."""
     if are_given and len(seconds) not in (1, len(firsts)):
@@ -151,8 +148,10 @@ def _partners(
     for column in seconds:
         by_label.setdefault(_label(column), []).append(column)
     # In a wide table, a station without a vane must not get its neighbour's.
-    is_wide = len(firsts) > 1 and by_label.keys() <= set(map(_label, firsts)) - {""}
-    return [_nearest(c, by_label.get(_label(c), [] if is_wide else seconds)) for c in firsts]
+    labels = set(map(_label, layout.having("speed")))
+    stations = {label for label in labels if label and not _SENSOR.fullmatch(label)}
+    shared = [column for column in seconds if _label(column) not in stations]
+    return [_nearest(column, by_label.get(_label(column), shared)) for column in firsts]
 
 
 def _label(column: Column) -> str:

@@ -31,7 +31,8 @@ _VOCABULARY = {
         chill run shear veer power energy density stress vertical vert current wave waves swell
         water rotor generator shaft nacelle yaw sound ship vessel relative apparent friction
         magnetic offset slope unit units time date height temp temperature percentile range tmx tmn
-        id type attributes sector class bin force порыв порыва максимальная 最大 极大 瞬間 阵风 최대 순간""",
+        id type attributes sector class bin force порыв порыва максимальная
+        最大 极大 瞬間 阵风 최대 순간""",
     "mean": """avg ave av average averaged mean media medio moyenne moy mittel mittlere middel medel
         gemiddelde keski horizontal horiz hor scalar hourly horaria wvt 平均 평균 средняя""",
     "lesser": "cardinal compass text vector vec resultant daily monthly",
@@ -97,7 +98,7 @@ def read_heading(name: str) -> Heading:
     if "(" in text and "unknown" not in read_heading(text.partition("(")[0]).meanings:
         meanings.discard("unknown")  # a remark in brackets casts no doubt on the name
     label = re.sub(r"^[\W_]*((at|in|of)[ _]+)?|[\W_]+$", "", label)
-    if label.lower() in ("w", "uz", "vz") and "speed" not in meanings:
+    if label.lower() in ("w", "uz", "vz") and not meanings & {"speed", "direction"}:
         meanings.add("derived")  # the vertical component
     quantity = _component(text, meanings) or _quantity(meanings, speed_units > 0, angle_units > 0)
     if quantity is None and not meanings & {"derived", "speed", "direction"}:

@@ -171,6 +171,7 @@ def _keeps_promise(layout: Layout, column: Column) -> bool:
     values = layout.first_values(column)
     if not values:
         return column.index < len(layout.sample[0]) and len(layout.columns) > 1
+    suitable: Iterable[object]
     if column.role == "direction":
         suitable = (cells.is_number(v) or re.fullmatch(r"[^,;]{1,15}", v) for v in values)
     elif column.heading.quantity and not layout.provider.packed:

@@ -157,7 +157,8 @@ def station_table(layout: Layout) -> dict[str, Place]:
             f"{listing(layout.columns)}."
         )
     body = load(layout, layout.columns, Options(), lambda note: None)
-    columns, table = _place_columns(body), {}
+    columns = _place_columns(body)
+    table: dict[str, Place] = {}
     for key in reversed(keys):
         table |= _last_values(columns.groupby(cells.each(body[key], station_name, object)))
     return table

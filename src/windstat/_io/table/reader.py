@@ -18,7 +18,9 @@ from windstat._io.table.layout import Layout, find_layout
 from windstat._io.table.places import UNNAMED, Place, look_up, station_key, station_table
 from windstat._io.table.record import Record, read_record
 
-_METADATA = re.compile(r"(?i)meta(data|daten)|read_?me|licen[sc]e|legend|^(notes?|info|about)$")
+_METADATA = re.compile(
+    r"(?i)meta(data|daten)|read_?me|licen[sc]e|legend|^(notes?|info|about|summary)$"
+)
 
 
 @dataclass

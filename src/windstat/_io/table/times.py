@@ -185,7 +185,9 @@ def _calendar_parts(columns: Sequence[Column]) -> list[Column]:
 
 def _from_parts(body: Body, parts: list[Column]) -> Times:
     by_role = {column.role: column for column in reversed(parts)}
-    used = {role: by_role[role] for role in ("year", "month", "day") if role in by_role}
+    used: dict[str, Column] = {
+        role: by_role[role] for role in ("year", "month", "day") if role in by_role
+    }
     if len(used) < 3 and (day := by_role.get("day_of_year") or by_role.get("day")):
         used = {"year": by_role["year"], "day_of_year": day}
     values = {role: cells.numbers(body[column]) for role, column in used.items()}

@@ -46,7 +46,7 @@ def _zone_column(body: Body) -> tuple[tzinfo | None, np.ndarray]:
         found = {text: zones.parse_zone(text) for text in set(body[column])}
         if len(set(found.values())) == 1:
             return found.popitem()[1], offsets
-        fixed = {text: zone and zone.utcoffset(None) for text, zone in found.items()}
+        fixed = {text: zone.utcoffset(None) if zone else None for text, zone in found.items()}
         seconds = {text: math.inf if d is None else d.total_seconds() for text, d in fixed.items()}
         if any(found.values()):
             offsets = cells.each(body[column], seconds.__getitem__)
