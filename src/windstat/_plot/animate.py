@@ -20,7 +20,7 @@ from windstat._io.atomic import replacing
 from windstat._plot.brushes import STROKES
 from windstat._plot.colours import quantile
 from windstat._plot.flow import FlowMap, speed_of
-from windstat._plot.labels import plain, title_of
+from windstat._plot.labels import plain, title_coords, title_of
 from windstat._plot.movies import writer_for
 from windstat._plot.panels import Panel
 from windstat._plot.scenery import COLOURS
@@ -89,7 +89,7 @@ def animate(
     with replacing(path) as temporary:
         peaks = np.array([np.inf]) if options.get("vmax") else _peak_speeds(flow, time, runs)
         film = _Film(figure, flow, flow.open(0, quantile(peaks, 0.95, 0), peaks), title)
-        frames = (film.frame(step, time) for step in _steps(flow, time, runs))
+        frames = map(film.frame, _steps(flow, time, runs))
         hidden = None if progress is None else not progress
         with tqdm(frames, Path(path).name, obj.sizes[time], unit="frame", disable=hidden) as bar:
             write(iter(bar), temporary)
@@ -109,9 +109,10 @@ class _Film:
         self._scenery = {artist for panel in panels for artist in panel.ax.get_children()}
         self._still: Any = None
 
-    def frame(self, step: xr.Dataset, time: Hashable) -> Image.Image:
+    def frame(self, step: xr.Dataset) -> Image.Image:
         """Return the picture of one step."""
-        self._heading.set_text(self._caption(step, time))
+        lines = [self._title and plain(self._title), title_of(title_coords(step, {}))]
+        self._heading.set_text("\n".join(filter(None, lines)))
         if self._still is None:
             self._still = self._draw_still()
         self._canvas.restore_region(self._still)
@@ -123,15 +124,6 @@ class _Film:
                     artist.remove()
         self._canvas.figure.draw_artist(self._heading)
         return Image.fromarray(np.asarray(self._canvas.buffer_rgba())).convert("RGB")
-
-    def _caption(self, step: xr.Dataset, time: Hashable) -> str:
-        when = title_of({time: step[time].variable})
-        others = self._flow.panels.heading(without=time)
-        return "\n".join(
-            filter(
-                None, [self._title and plain(self._title), ", ".join(filter(None, [when, others]))]
-            )
-        )
 
     def _draw_still(self) -> Any:
         self._canvas.draw()  # Settles the layout, with room for the heading.
@@ -156,7 +148,8 @@ def _layers(ax: Any) -> list[Any]:
 def _runs(obj: xr.Dataset, time: Hashable, flow: FlowMap) -> list[slice]:
     """Cut the steps into runs that are small enough to load, and lie within one chunk."""
     longest = max(1, CHUNK_BYTES // (_BYTES_PER_VALUE * speed_of(flow.select({time: 0})).size))
-    chunked = [array.chunksizes for array in obj.data_vars.values() if time in array.chunksizes]
+    arrays = obj.data_vars.values() if isinstance(obj, xr.Dataset) else [obj]
+    chunked = [array.chunksizes for array in arrays if time in array.chunksizes]
     ends = accumulate(chunked[0][time] if chunked else [obj.sizes[time]], initial=0)
     return [
         slice(start, min(start + longest, stop))

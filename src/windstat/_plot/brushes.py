@@ -105,7 +105,12 @@ class Brush:
     def add_key(self, ax: Any) -> None:
         """Show the length of a round speed."""
         speed = MaxNLocator(1, steps=[1, 2, 5, 10]).tick_values(0, 0.55 * self.top_speed)[-1]
-        head = {"arrowstyle": "-|>", "mutation_scale": 7, "shrinkA": 0, "shrinkB": 0}
+        head: dict[str, Any] = {
+            "arrowstyle": "-|>",
+            "mutation_scale": 7,
+            "shrinkA": 0,
+            "shrinkB": 0,
+        }
         arrow = AuxTransformBox(ax.transAxes)
         arrow.add_artist(FancyArrowPatch((0, 0), (speed / self.arrow_scale, 0), color=_INK, **head))
         label = TextArea(f"{speed:g} m/s", textprops={"fontsize": "small"})

@@ -1,8 +1,12 @@
 """Colour scales that all the panels of a plot share."""
 
+from typing import Literal
+
 import matplotlib as mpl
 import numpy as np
 from matplotlib.colors import Colormap, ListedColormap
+
+_Extension = Literal["neither", "min", "max", "both"]
 
 
 def part_of(name: str, start: float, stop: float) -> Colormap:
@@ -22,11 +26,10 @@ def quantile(values: np.ndarray, share: float, default: float) -> float:
     return float(np.quantile(finite, share)) if finite.size else default
 
 
-def extension(values: np.ndarray, low: float, high: float) -> str:
+def extension(values: np.ndarray, low: float, high: float) -> _Extension:
     """Say which ends of a colour bar need an arrow, because values lie beyond them."""
-    return ("neither", "min", "max", "both")[
-        int((values < low).any()) + 2 * int((values > high).any())
-    ]
+    ends: tuple[_Extension, ...] = "neither", "min", "max", "both"
+    return ends[int((values < low).any()) + 2 * int((values > high).any())]
 
 
 def check_range(low: float, high: float) -> None:

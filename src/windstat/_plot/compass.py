@@ -22,7 +22,8 @@ def dress_compass(ax: Any, radius: float, unit: str, weights: np.ndarray, *, sma
     ax.set_xticks(np.linspace(0, 2 * np.pi, len(points), endpoint=False), points)
     ax.tick_params(axis="x", pad=-3 if small else 1, labelsize="small" if small else "medium")
     ax.set_ylim(0, radius)
-    rings = MaxNLocator(4 if small else 5, steps=[1, 2, 4, 5, 10]).tick_values(0, radius)
+    locator = MaxNLocator(4 if small else 5, steps=[1, 2, 4, 5, 10])
+    rings = np.asarray(locator.tick_values(0, radius))
     rings = rings[(rings > 0) & (rings < 0.95 * radius)]
     labels = [f"{ring:g}{unit}" for ring in rings]
     style = {"fontsize": "x-small" if small else "small", "ha": "center", "va": "center"}

@@ -121,7 +121,7 @@ def _levels(levels: Any, vmax: float | None, values: np.ndarray) -> np.ndarray:
         # One sheltered station's sharp peak would wash out the other panels.
         ladder = np.outer(10.0 ** np.arange(-8, 3), [1, 2, 5]).ravel()
         return np.append(0, ladder[(ladder > peaks.min() / 15) & (ladder < top)])
-    count = whole_number("levels", 12 if levels is None else levels, minimum=1)
+    count = whole_number("levels", 16 if levels is None else levels, minimum=1)
     return np.asarray(MaxNLocator(count, steps=[1, 2, 2.5, 4, 5, 10]).tick_values(0, top))
 
 

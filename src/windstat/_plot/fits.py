@@ -1,13 +1,23 @@
 """Naming fitted distributions, and matching them with other fits and with records."""
 
-from collections.abc import Collection, Hashable
+from collections.abc import Hashable
+from functools import partial
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
-from windstat._core.labelled.blocks import load_metadata
+from windstat._core.arrays.samples import valid_directions, valid_speeds
+from windstat._core.arrays.sectors import sector_of
+from windstat._core.labelled.blocks import apply_blocks, load_metadata
+from windstat._core.labelled.source import Source, find_polar, find_speed
+from windstat._core.labelled.time import has_dates, time_dim
 from windstat._plot.labels import plain, value_text
+from windstat._plot.options import require_values
 
+SAMPLE = "sample"
+
+_PARTS_OF_DATES = {"year", "season", "quarter", "month", "dayofweek", "hour"}
 _NAMES = {
     "gev": "GEV",
     "gumbel_min": "Gumbel (minima)",
@@ -24,19 +34,24 @@ def name_of(result: xr.Dataset, with_method: bool = False) -> str:
     return plain(f"{name}, {_NAMES.get(method, method.replace('_', ' '))}" if with_method else name)
 
 
-def matched(obj: Any, cells: Any, what: str, own: Collection[Hashable] = ()) -> Any:
-    """Select the part of a fit or a record that belongs to `cells`, in their order.
+def cells_of(fit: xr.Dataset) -> xr.DataArray:
+    """Return an array with a fit's cells, their coordinates, and its settings."""
+    return fit["count"].assign_attrs(fit.attrs)
 
-    `own` names the dimensions of a record that are not cells.
-    """
 
-    def dims() -> Collection[Hashable]:
-        return obj["count"].dims if isinstance(obj, xr.Dataset) else obj.dims
+def narrowed(obj: Any, other: xr.Dataset | xr.DataArray, what: str) -> Any:
+    """Select from a fit or a record the labels that `other` has too, in their order."""
+    for dim in _cell_dims(obj):
+        if dim in obj.indexes and dim in other.coords and other[dim].dims in ((), (dim,)):
+            obj = _select(obj, dim, load_metadata(other[dim]), what)
+    return obj
 
-    for dim in [dim for dim in dims() if dim not in own]:
-        if dim in obj.indexes and dim in cells.coords and cells[dim].dims in ((), (dim,)):
-            obj = _select(obj, dim, load_metadata(cells[dim]), what)
-        elif dim not in cells.dims and obj.sizes[dim] == 1:
+
+def matched(obj: Any, cells: xr.DataArray, what: str) -> Any:
+    """Return the part of a fit or a record that belongs to `cells`, and refuse any more."""
+    obj = narrowed(obj, cells, what)
+    for dim in _cell_dims(obj):
+        if dim not in cells.dims and obj.sizes[dim] == 1:
             obj = obj.isel({dim: 0})
         elif obj.sizes[dim] != cells.sizes.get(dim):
             raise ValueError(
@@ -44,6 +59,56 @@ def matched(obj: Any, cells: Any, what: str, own: Collection[Hashable] = ()) -> 
                 f"drawn with. Select the same cells from both, as in .isel({dim}=0)."
             )
     return obj
+
+
+def samples_of(
+    record: xr.Dataset | xr.DataArray, cells: xr.DataArray | None, dim: Hashable, source: Source
+) -> xr.DataArray:
+    """Return the speeds above zero along `SAMPLE`, as they were shared among a fit's `cells`."""
+    speed = find_speed(record, **source)
+    require_values(speed)
+    dim = time_dim(speed, dim)
+    groups = [] if cells is None else _groups(record, speed, cells, dim, source)
+    samples = speed.variable.copy(data=np.where(valid_speeds(speed.data), speed.data, np.nan))
+    for wanted, of_sample in groups:
+        samples = samples.where(of_sample == wanted)
+    coords = {name: coord.variable for name, coord in speed.coords.items() if dim not in coord.dims}
+    speed = xr.DataArray(samples.where(samples > 0), coords).rename({dim: SAMPLE})
+    if cells is None:
+        return speed
+    if extra := [name for name, size in cells.sizes.items() if size > 1 and name not in speed.dims]:
+        raise ValueError(
+            f"The fit varies along {extra[0]!r}, and the record is not divided so. Select one fit, "
+            f"as in .isel({extra[0]}=0), and pass the part of the record that it was made from."
+        )
+    return matched(speed, cells, "record")
+
+
+def _groups(
+    record: Any, speed: xr.DataArray, cells: xr.DataArray, dim: Hashable, source: Source
+) -> list[tuple[xr.Variable, xr.Variable]]:
+    """Pair each coordinate by which the fit split the record with its value for each sample."""
+    groups = []
+    for name, coord in cells.coords.variables.items():
+        wanted = coord.to_base_variable()
+        if name == "sector" and (count := cells.attrs.get("sectors")):
+            direction = find_polar(record, **source).direction
+            (sector,) = apply_blocks(partial(_sector, count), direction, dtypes=[np.intp])
+            groups.append((wanted.copy(data=sector_of(wanted.values, count)), sector.variable))
+        elif name != dim and name in speed.coords and speed[name].dims == (dim,):
+            groups.append((wanted, speed[name].variable))
+        elif name in _PARTS_OF_DATES and name not in speed.coords and has_dates(speed, dim):
+            groups.append((wanted, getattr(speed[dim].dt, str(name)).variable))
+    return groups
+
+
+def _sector(count: int, direction: np.ndarray) -> np.ndarray:
+    return sector_of(np.where(valid_directions(direction), direction, np.nan), count)
+
+
+def _cell_dims(obj: xr.Dataset | xr.DataArray) -> list[Hashable]:
+    dims = obj["count"].dims if isinstance(obj, xr.Dataset) else obj.dims
+    return [dim for dim in dims if dim != SAMPLE]
 
 
 def _select(obj: Any, dim: Hashable, labels: xr.DataArray, what: str) -> Any:

@@ -18,7 +18,7 @@ from windstat._plot.brushes import STROKES, Brush
 from windstat._plot.colours import check_range, extension, part_of, quantile
 from windstat._plot.labels import SPEED_LABEL
 from windstat._plot.maps import Map
-from windstat._plot.options import take_source
+from windstat._plot.options import require_values, take_source
 from windstat._plot.panels import Panel, Panels
 from windstat._plot.scenery import COLOURS, Scenery
 
@@ -183,6 +183,7 @@ def speed_of(step: xr.Dataset) -> xr.Variable:
 
 
 def _still(obj: xr.Dataset, kind: str, options: dict[str, Any]) -> Any:
+    require_values(obj)
     time = optional_time_dim(obj)
     steps = 1 if time in (None, options.get("col"), options.get("row")) else obj.sizes[time]
     first = {time: 0} if steps > 1 else {}

@@ -34,7 +34,8 @@ def _table(share: xr.DataArray, calm: Any, aimless: Any = 0.0) -> xr.Dataset:
 def _class_floors(lowest: float, edges: np.ndarray | None, high: float) -> np.ndarray:
     """Return the classes' lower ends: given, or round numbers up to a `high` speed."""
     if edges is None:
-        edges = MaxNLocator(7, steps=[1, 2, 3, 4, 5, 10]).tick_values(0, max(high, 2.0))[:-1]
+        locator = MaxNLocator(7, steps=[1, 2, 3, 4, 5, 10])
+        edges = np.asarray(locator.tick_values(0, max(high, 2.0)))[:-1]
     return np.append(lowest, edges[edges > lowest])
 
 
@@ -85,7 +86,7 @@ def _survey(speed: np.ndarray, direction: np.ndarray) -> np.ndarray:
     aimed = valid_directions(direction) & (speed > 0)
     direction = np.where(aimed, direction, 0)
     on_steps = [abs((direction / step + 0.5) % 1 - 0.5) < 1e-3 for step in _SECTORS_FOR_STEP]
-    return np.column_stack([speeds, *((aimed & on).sum(axis=1) for on in [True, *on_steps])])
+    return np.column_stack([speeds, *((aimed & on).sum(axis=1) for on in [aimed, *on_steps])])
 
 
 def _count(

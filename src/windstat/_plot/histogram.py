@@ -9,13 +9,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from windstat._core.arrays.arguments import whole_number
-from windstat._core.arrays.samples import valid_directions, valid_speeds
-from windstat._core.arrays.sectors import sector_centres, sector_of
+from windstat._core.labelled.blocks import with_coords_of
 from windstat._core.labelled.results import kind_of, require_kind
-from windstat._core.labelled.source import Source, find_polar, find_speed
+from windstat._core.labelled.source import Source
 from windstat._core.labelled.time import time_dim
 from windstat._distributions.labelled.fit import fit as fit_distribution
-from windstat._plot.fits import matched, name_of
+from windstat._plot.fits import SAMPLE, cells_of, matched, name_of, narrowed, samples_of
 from windstat._plot.labels import SPEED_LABEL, plain, reason_for_nothing
 from windstat._plot.options import increasing, take_source
 from windstat._plot.panels import Panel, Panels
@@ -43,8 +42,8 @@ def histogram(
     fits : Dataset, list or dict, optional
         Results of ``fit()`` to overlay. The keys of a dict are their names in the legend.
     data : Dataset or DataArray, optional
-        The record, when this is called on a fit. Its stations are matched to the fit's by their
-        labels, and its sectors are the fit's. A fit to ``maxima()`` brings its own.
+        The record, when this is called on a fit. It is divided as the fit is: by station, by
+        sector, or by the groups of a ``groupby``. A fit to ``maxima()`` brings its own.
     bins : int or array_like, optional
         The number of bars, or their edges in m/s. By default each bar of a rounded record holds
         equally many of its steps, so that there is no comb.
@@ -64,15 +63,9 @@ def histogram(
     elif bins is not None and (bins := increasing("bins", bins)).size < 2:
         raise ValueError("bins must be a number of bars, or at least two edges in m/s.")
     named, record = _fits_and_record(obj, fits, data)
-    source = take_source(options)
-    cells = next((fit["count"].assign_attrs(fit.attrs) for _, fit in named), None)
-    speed = None if record is None else _speeds(record, cells, dim, source)
-    if speed is None:
-        panels = Panels(named[0][1]["count"], [], options)
-    else:
-        panels = Panels(speed if cells is None else cells, ["sample"], options)
-        cells = speed.isel(sample=0, drop=True) if cells is None else cells
-        speed = speed.compute()
+    cells, speed = _cells_and_samples(obj, named, record, dim, take_source(options))
+    panels = Panels(cells, [SAMPLE], options)
+    speed = None if speed is None else speed.compute()
     named = [(name, matched(fit, cells, "fit").compute()) for name, fit in named]
 
     grid = np.linspace(*_speed_range(named, speed), _CURVE_POINTS)
@@ -117,39 +110,27 @@ def _fits_and_record(
     ], data
 
 
-def _speeds(
-    record: xr.Dataset | xr.DataArray, cells: xr.DataArray | None, dim: Hashable, source: Source
-) -> xr.DataArray:
-    """Return the speeds along "sample", NaN where they do not count in a cell of the fit."""
-    speed = find_speed(record, **source)
-    dim = time_dim(speed, dim)
-    if cells is not None and "sector" in cells.coords:
-        wind = find_polar(record, **source)
-        speed = _in_sectors(wind.speed, wind.direction, cells)
-    speed = speed.drop_vars([name for name, c in speed.coords.items() if dim in c.dims])
-    speed = speed.copy(
-        data=np.where(valid_speeds(speed.data) & (speed.data > 0), speed.data, np.nan)
-    )
-    speed = speed.rename({dim: "sample"})
-    return speed if cells is None else matched(speed, cells, "record", own=["sample"])
-
-
-def _in_sectors(speed: xr.DataArray, direction: xr.DataArray, cells: xr.DataArray) -> xr.DataArray:
-    count = cells.attrs["sectors"]
-    known = direction.variable.where(valid_directions(direction.variable))
-    sector = xr.apply_ufunc(
-        sector_of, known, kwargs={"count": count}, dask="parallelized", output_dtypes=[np.intp]
-    )
-    within = speed.variable.where(sector == xr.Variable("sector", np.arange(count)))
-    return xr.DataArray(within, {**speed.coords, "sector": sector_centres(count)})
+def _cells_and_samples(
+    obj: Any, named: list[tuple[str, xr.Dataset]], record: Any, dim: Hashable, source: Source
+) -> tuple[xr.DataArray, xr.DataArray | None]:
+    """Return what gets a panel, which `obj` selects and labels, and the record's speeds there."""
+    if not named:
+        speed = samples_of(record, None, dim, source)
+        return speed, speed
+    cells = cells_of(named[0][1])
+    if record is not obj:
+        return cells, None if record is None else samples_of(record, cells, dim, source)
+    cells = narrowed(cells, record.drop_vars([time_dim(record, dim)], errors="ignore"), "fit")
+    speed = samples_of(record, cells, dim, source)
+    return with_coords_of(cells, speed), speed
 
 
 def _rounding_steps(speed: xr.DataArray, *, needed: bool) -> xr.DataArray:
     if not needed:
         return xr.DataArray(0.0)
-    return fit_distribution(speed, "rayleigh", dim="sample", resolution="auto")[
-        "resolution"
-    ].fillna(0)
+    return fit_distribution(speed, "rayleigh", dim=SAMPLE, resolution="auto")["resolution"].fillna(
+        0
+    )
 
 
 def _speed_range(

@@ -10,6 +10,8 @@ import xarray as xr
 from matplotlib.ticker import ScalarFormatter
 
 from windstat._core.kernels.status import Status
+from windstat._core.labelled.blocks import load_metadata
+from windstat._core.labelled.names import EASTING, ELEVATION, LATITUDE, LONGITUDE, NORTHING, TIME
 
 SPEED_LABEL = "Wind speed [m/s]"
 STATION_NAMES = ("name", "station_name")
@@ -25,6 +27,8 @@ _SIGNS = {
 _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _POWER = re.compile(r"([^\W\d]+)(?:\*\*|\^)?(-?\d+)?")
 _TITLE_WIDTH = 46
+_NOT_FOR_TITLES = {"spatial_ref", "crs", "status", "has_energy", "steep", "expver"}
+_PLACE = (LONGITUDE, LATITUDE, EASTING, NORTHING, ELEVATION)
 
 
 class PowerOfTen(ScalarFormatter):
@@ -92,6 +96,25 @@ def value_text(coord: xr.Variable | xr.DataArray) -> str:
     number = str(value) if isinstance(value, int) else f"{value:.{5 if abs(value) < 1e5 else 8}g}"
     unit = unit_text(str(coord.attrs.get("units", "")))
     return f"{number}{unit}" if unit[:1] in ("", "°") else f"{number} {unit}"
+
+
+def title_coords(
+    obj: xr.Dataset | xr.DataArray, sizes: Mapping[Hashable, int]
+) -> dict[Hashable, xr.Variable]:
+    """Return the coordinates worth a title that are scalar or lie along `sizes`, in order."""
+    names = [
+        name
+        for name, coord in obj.coords.variables.items()
+        if {*coord.dims} <= {*sizes}
+        and name not in _NOT_FOR_TITLES
+        and not {"crs_wkt", "grid_mapping_name"} & {*coord.attrs}
+    ]
+    names += [dim for dim, size in sizes.items() if dim not in names and size > 1]
+    places = [n for n in names if n not in sizes and any(r.has_usual_name(n) for r in _PLACE)]
+    if any(name in ("station", *STATION_NAMES) for name in names):
+        names = [name for name in names if name not in places]
+    names.sort(key=lambda n: (n in places, n not in STATION_NAMES, not TIME.has_usual_name(n)))
+    return {name: load_metadata(obj[name]).variable.to_base_variable() for name in names}
 
 
 def title_of(coords: Mapping[Hashable, xr.Variable], width: int = _TITLE_WIDTH) -> str:

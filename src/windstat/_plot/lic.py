@@ -17,8 +17,8 @@ def line_integral_convolution(
     so that white noise keeps its variance. Where the flow is zero or NaN, the result is NaN.
     """
     speed = np.hypot(u, v)
-    heading = np.stack([u, v], axis=-1) / np.where(speed > 0, speed, np.nan)[..., None]
-    heading, noise = (np.array(array, np.float32, order="C") for array in (heading, noise))
+    unit = np.stack([u, v], axis=-1) / np.where(speed > 0, speed, np.nan)[..., None]
+    heading, noise = (np.array(array, np.float32, order="C") for array in (unit, noise))
     window = np.cos(np.pi / 2 * np.arange(reach + 1) / (reach + 1)) ** 2
     smeared = np.empty(noise.shape)
     map_slices(

@@ -33,23 +33,15 @@ class Map:
         self.gridded = x.ndim == y.ndim == 1 and x.dims != y.dims and min(x.size, y.size) > 1
         self._sizes = {**y.sizes, **x.sizes}
         self.dims: tuple[Hashable, ...] = tuple(self._sizes)
-        if self.gridded:
-            (self.x, columns), (self.y, rows) = (
-                np.unique(v.values, return_index=True) for v in (x, y)
-            )
-            self._order = rows[:, None], columns
-            self.extent = (*_cell_edges(self.x), *_cell_edges(self.y))
-        else:
-            x, y = (np.ravel(axis.set_dims(self._sizes).values) for axis in (x, y))
-            placed = np.isfinite(x) & np.isfinite(y)
-            if not placed.any():
-                raise ValueError("No station has a position, so there is no map to draw.")
-            self.x, self.y, self._order = x[placed], y[placed], (np.flatnonzero(placed),)
+        self.x, self.y, self._order = (
+            _as_grid(x, y) if self.gridded else _as_points(x, y, self._sizes)
+        )
         self.aspect = 1.0
         if self.geographic:
             self.aspect = 1 / max(np.cos(np.radians((self.y.min() + self.y.max()) / 2)), 0.1)
-        if not self.gridded:
-            self.extent = self._around_points()
+        self.extent = (
+            (*_cell_edges(self.x), *_cell_edges(self.y)) if self.gridded else self._around_points()
+        )
 
     @property
     def proportions(self) -> np.ndarray:
@@ -156,6 +148,21 @@ class _SpacedLocator(MaxNLocator):
             if (widest + 2.5) * (high - low) <= room * (ticks[1] - ticks[0]):
                 break
         return ticks
+
+
+def _as_grid(x: xr.Variable, y: xr.Variable) -> tuple[np.ndarray, np.ndarray, Any]:
+    """Return ascending axes, and the index that puts values on (y, x) in their order."""
+    (across, columns), (up, rows) = (np.unique(axis.values, return_index=True) for axis in (x, y))
+    return across, up, np.ix_(rows, columns)
+
+
+def _as_points(x: xr.Variable, y: xr.Variable, sizes: Any) -> tuple[np.ndarray, np.ndarray, Any]:
+    """Return the points that have a position, and the index that picks their values."""
+    across, up = (axis.set_dims(sizes).values.ravel() for axis in (x, y))
+    placed = np.isfinite(across) & np.isfinite(up)
+    if not placed.any():
+        raise ValueError("No station has a position, so there is no map to draw.")
+    return across[placed], up[placed], placed
 
 
 def _unbroken(longitude: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import matplotlib as mpl
 import numpy as np
@@ -11,20 +11,17 @@ import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 
 from windstat._core.arrays.arguments import whole_number
-from windstat._core.labelled.blocks import load_metadata
-from windstat._core.labelled.names import EASTING, ELEVATION, LATITUDE, LONGITUDE, NORTHING
-from windstat._plot.labels import STATION_NAMES, PowerOfTen, plain, title_of
+from windstat._plot.labels import STATION_NAMES, PowerOfTen, plain, title_coords, title_of
+from windstat._plot.options import require_values, spell_out
 
 MOST_AUTOMATIC = 64
 MOST_PANELS = 256
 
-_Labelled = TypeVar("_Labelled", xr.Dataset, xr.DataArray)
-_NOT_FOR_TITLES = {"spatial_ref", "crs", "status", "has_energy", "steep", "expver"}
-_PLACE = (LONGITUDE, LATITUDE, EASTING, NORTHING, ELEVATION)
-_FACET_SHRINK = 0.62
+_Labelled = TypeVar("_Labelled", bound=xr.Dataset | xr.DataArray)
+_SHRINKING = 0.35  # The power of the number of panels across, by which each gets smaller.
 _PAD_INCHES = 0.08
 _CHARACTERS_PER_INCH = 12
 
@@ -57,7 +54,7 @@ class Panel:
 
     def pick(self, obj: _Labelled) -> _Labelled:
         """Return this panel's part of `obj`."""
-        return obj.isel(self.index, missing_dims="ignore")
+        return cast(_Labelled, obj.isel(self.index, missing_dims="ignore"))
 
     def note(self, text: str) -> Artist:
         """Write in the middle of a panel that has nothing to show."""
@@ -82,12 +79,12 @@ class Panels:
         self._add_legend = options.pop("add_legend", True)
         self._add_colorbar = options.pop("add_colorbar", True)
         self._sizes = {dim: size for dim, size in obj.sizes.items() if dim not in drawn}
-        if empty := [dim for dim, size in obj.sizes.items() if size == 0]:
-            raise ValueError(f"There is nothing to draw: {empty[0]!r} has length 0.")
+        require_values(obj)
         row, col = options.pop("row", None), options.pop("col", None)
         self._dims = self._facet_dims(row, col)
         self._shape = self._grid_shape(row, options.pop("col_wrap", None))
-        self._coords = _title_coords(obj, self._sizes)
+        self._coords = title_coords(obj, self._sizes)
+        spell_out(options)
 
     @property
     def faceted(self) -> bool:
@@ -104,12 +101,12 @@ class Panels:
     ) -> list[Panel]:
         """Make the axes. `size` is a lone panel's, in inches; a panel has `stack` axes."""
         rows, columns = self._shape
-        shrink = max(_FACET_SHRINK * (4 / max(rows, columns, 4)) ** 0.4, 0.45) if self._dims else 1
+        shrink = max(max(rows, columns) ** -_SHRINKING, 0.45)
         self._panel_width = size[0] * shrink
         # Titles and remarks do not shrink with the panels.
         height = size[1] * shrink + (0.45 if projection and self._dims else 0)
         if self._ax is None and self._fig is None and not self._dims and stack == 1:
-            self._ax = _blank_current_axes()
+            self._ax = _blank_current_axes(projection)
         if self._ax is not None:
             self._hosts = _checked_axes(self._ax, stack)
             self.figure = self._hosts[0].figure
@@ -158,6 +155,14 @@ class Panels:
             handles[:0], labels[:0] = earlier.legend_handles, [t.get_text() for t in earlier.texts]
         ax.legend(handles, labels, **{"frameon": False, **style})
 
+    def make_room(self) -> None:
+        """Narrow the caller's axes for a legend beside them, if no layout engine will."""
+        if self._add_legend and self.figure.figure.get_layout_engine() is None:
+            host = self._hosts[0]
+            left, bottom, width, height = host.get_position(original=True).bounds
+            host.set_position((left, bottom, 0.68 * width, height))
+            host.set_in_layout(True)
+
     def colorbar(self, colours: ScalarMappable, label: str, **options: Any) -> None:
         """Add one colour bar beside all the panels."""
         if self._add_colorbar:
@@ -171,22 +176,17 @@ class Panels:
             bar.ax.yaxis.set_offset_position("left")
             bar.ax.yaxis.OFFSETTEXTPAD = 9
 
-    def heading(self, without: Hashable = None) -> str:
-        """List the coordinates that are the same in every panel."""
+    def finish(self, artists: list[Any], remark: str = "") -> Any:
+        """Write the titles, and return a lone panel's artists or the `Facets`."""
         shared = {
             name: coord.squeeze()
             for name, coord in self._coords.items()
-            if name != without and not {*coord.dims} & {*self._dims}
+            if not {*coord.dims} & {*self._dims}
         }
-        return title_of(shared)
-
-    def finish(self, artists: list[Any], remark: str = "") -> Any:
-        """Write the titles, and return a lone panel's artists or the `Facets`."""
-        heading = (
-            f"{self.heading()} {remark}".strip() if self._title is None else plain(self._title)
-        )
+        heading = f"{title_of(shared)} {remark}".strip()
+        heading = heading if self._title is None else plain(self._title)
         if not self._dims:
-            if self._title is not None or not self._hosts[0].get_title():
+            if heading:
                 self._hosts[0].set_title(heading)
             return artists[0]
         if heading:
@@ -238,7 +238,9 @@ class Panels:
         return math.ceil(count / columns), columns
 
     def _blank_figure(self, room: tuple[float, float], engine: Any) -> Any:
-        figure = self._fig if self._fig is not None else _blank_pyplot_figure()
+        figure: Any = self._fig if self._fig is not None else _blank_pyplot_figure()
+        if not isinstance(figure, FigureBase):
+            raise TypeError(f"fig= must be a matplotlib Figure or SubFigure; got {figure!r}.")
         if figure.axes:
             raise ValueError("fig= must be an empty figure. To draw in its axes, pass ax=.")
         if isinstance(figure, Figure):
@@ -272,25 +274,6 @@ class Panels:
         return title_of(own, int(self._panel_width * _CHARACTERS_PER_INCH))
 
 
-def _title_coords(
-    obj: xr.Dataset | xr.DataArray, sizes: dict[Hashable, int]
-) -> dict[Hashable, xr.Variable]:
-    """Return the coordinates that tell the panels apart, the most telling first."""
-    names = [
-        name
-        for name, coord in obj.coords.variables.items()
-        if {*coord.dims} <= {*sizes}
-        and name not in _NOT_FOR_TITLES
-        and not {"crs_wkt", "grid_mapping_name"} & {*coord.attrs}
-    ]
-    names += [dim for dim, size in sizes.items() if dim not in names and size > 1]
-    places = [n for n in names if n not in sizes and any(r.has_usual_name(n) for r in _PLACE)]
-    if any(name in ("station", *STATION_NAMES) for name in names):
-        names = [name for name in names if name not in places]
-    names.sort(key=lambda name: (name in places, name not in STATION_NAMES))
-    return {name: load_metadata(obj[name]).variable.to_base_variable() for name in names}
-
-
 def _checked_axes(given: Any, stack: int) -> list[Any]:
     axes = list(np.ravel(given))
     if len(axes) != stack or not all(isinstance(ax, Axes) for ax in axes):
@@ -310,14 +293,15 @@ def _projected(host: Any, projection: str | None) -> Any:
     return host.inset_axes((0, 0, 1, 1), projection=projection)
 
 
-def _blank_current_axes() -> Axes | None:
-    """Return pyplot's current axes if they are plain and await a plot, as after `subplot`."""
+def _blank_current_axes(projection: str | None) -> Axes | None:
+    """Return pyplot's current axes if they await a plot, as after `subplot`."""
     import matplotlib.pyplot as plt
 
     if not (plt.get_fignums() and plt.gcf().axes):
         return None
     ax = plt.gca()
-    return None if ax.has_data() or ax.texts or ax.child_axes else ax
+    used = ax.has_data() or ax.texts or ax.child_axes
+    return ax if ax.name in ("rectilinear", projection) and not used else None
 
 
 def _blank_pyplot_figure() -> Figure:

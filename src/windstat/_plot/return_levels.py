@@ -8,11 +8,8 @@ import xarray as xr
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
-from windstat._core.arrays.samples import valid_speeds
 from windstat._core.labelled.results import kind_of, require_kind
-from windstat._core.labelled.source import find_speed
-from windstat._core.labelled.time import time_dim
-from windstat._plot.fits import matched, name_of
+from windstat._plot.fits import name_of, samples_of
 from windstat._plot.labels import axis_label, plain, reason_for_nothing, value_text
 from windstat._plot.options import take_source
 from windstat._plot.panels import MOST_PANELS, Panels
@@ -63,9 +60,8 @@ def return_levels(
     panels = Panels(levels["return_level"], along, options)
     observed = None
     if data is not None and by_period:
-        speed = find_speed(data, **source)
-        speed = speed.rename({time_dim(speed): "sample"})
-        observed = matched(speed, levels["return_level"], "record", own=["sample"]).compute()
+        cells = levels["return_level"].isel(dict.fromkeys(along, 0)).assign_attrs(levels.attrs)
+        observed = samples_of(data, cells, "time", source).compute()
     levels = levels.compute()
 
     artists = []
@@ -161,7 +157,7 @@ def _draw(
 
 def _draw_observed(ax: Any, speed: np.ndarray, settings: dict[Any, Any]) -> list[Any]:
     """Draw the i-th most extreme of n values at the period (n + 0.12) / (i - 0.44)."""
-    ordered = np.sort(speed[valid_speeds(speed) & (speed > 0)])
+    ordered = np.sort(speed[np.isfinite(speed)])
     ordered = ordered if settings.get("model") == "gumbel_min" else ordered[::-1]
     periods = (ordered.size + 0.12) / (np.arange(1, ordered.size + 1) - 0.44)
     periods /= settings.get("samples_per_year", 1)

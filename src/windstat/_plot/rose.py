@@ -85,6 +85,7 @@ def rose(
         artists.append(_draw_bars(panel.ax, cell, colours, names, options))
         _dress(panel, cell, float(panel.pick(radii)), small=panels.faceted)
     handles = [Patch(color=colour, label=name) for colour, name in zip(colours, names, strict=True)]
+    panels.make_room()
     panels.legend(handles[::-1], title=SPEED_LABEL, loc="center left", bbox_to_anchor=(1.08, 0.5))
     return panels.finish(artists)
 
@@ -96,7 +97,9 @@ def _draw_bars(
     angles = np.radians(cell["sector"].values)
     style = {"width": 0.9 * 2 * np.pi / angles.size, "edgecolor": "white", "linewidth": 0.3}
     containers = [
-        ax.bar(angles, row, bottom=top - row, label=name, **{"color": colour, **style, **options})
+        ax.bar(
+            angles, row, bottom=top - row, **{"color": colour, "label": name, **style, **options}
+        )
         for row, top, colour, name in zip(heights, heights.cumsum(0), colours, names, strict=True)
     ]
     for bar in ax.patches:

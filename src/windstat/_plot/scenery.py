@@ -80,31 +80,30 @@ class Scenery:
 
 
 def _stations(obj: Any, frame: Map, asked: Any) -> tuple[np.ndarray, np.ndarray, list[str]] | None:
-    """Return the positions and names of a field's own stations, or of another Dataset's."""
+    """Return the positions and names of an object's own stations, or of another Dataset's."""
     if asked is False:
         return None
     source = asked if isinstance(asked, xr.Dataset | xr.DataArray) else obj
-    if kind_of(source) == "field" and "station_x" in source.coords:
-        x, y = (load_metadata(source[name]).values.ravel() for name in ("station_x", "station_y"))
-        places, dims = Map(source), source["station_x"].dims
-    else:
-        places = frame if source is obj else Map(source)
-        if places.gridded and source is obj:
-            return None
-        (x, y), dims = (axis.ravel() for axis in places.points()), places.dims
-    if asked is None and x.size > _MOST_STATIONS:
+    source = _inputs_of(source) if "station_x" in source.coords else source
+    places = Map(source)
+    x, y = (axis.ravel() for axis in places.points())
+    if (places.gridded and source is obj) or (asked is None and x.size > _MOST_STATIONS):
         return None
     x, y = _transformed(x * places.unit, y * places.unit, places.crs, frame.crs, "stations")
     if frame.geographic:
         x = longitude_near(x, (frame.extent[0] + frame.extent[1]) / 2)
-    names = [name for name in (*STATION_NAMES, *dims) if name in source.coords]
-    labels = next((source[name] for name in names if source[name].size == x.size), None)
-    texts = range(x.size) if labels is None else map(value_text, _flat(labels))
-    return x / frame.unit, y / frame.unit, [plain(text) for text in texts]
+    names = [name for name in (*STATION_NAMES, *places.dims, "station") if name in source.coords]
+    labels = load_metadata(source[names[0]]) if names else xr.DataArray("")
+    texts = [plain(value_text(xr.Variable((), label))) for label in places.values(labels).ravel()]
+    return x / frame.unit, y / frame.unit, texts
 
 
-def _flat(labels: xr.DataArray) -> xr.Variable:
-    return xr.Variable("station", load_metadata(labels).values.ravel())
+def _inputs_of(field: Any) -> xr.Dataset:
+    """Return the stations that a field was made from, as the coordinates of a record."""
+    x, y = field["station_x"].variable, field["station_y"].variable
+    kept = {name: field[name].variable for name in (*x.dims, "spatial_ref") if name in field.coords}
+    in_degrees = "spatial_ref" not in kept and Map(field).geographic
+    return xr.Dataset(coords=kept | ({"lon": x, "lat": y} if in_degrees else {"x": x, "y": y}))
 
 
 def _transformed(x: np.ndarray, y: np.ndarray, source: Any, target: Any, what: str) -> Any:

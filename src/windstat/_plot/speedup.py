@@ -104,7 +104,7 @@ def _add_vane(ax: Any, bearing: float, *, small: bool) -> None:
     """Draw an arrow that flies with a wind from `bearing`, in radians on the map."""
     size = 16 if small else 26
     upwind = 0.45 * size * np.array([np.sin(bearing), np.cos(bearing)])
-    shape = {"width": size / 16, "head_width": size / 4, "head_length": size / 3}
+    shape: dict[str, Any] = {"width": size / 16, "head_width": size / 4, "head_length": size / 3}
     vane = DrawingArea(size, size, size / 2, size / 2)
     vane.add_artist(
         FancyArrow(*upwind, *(-2 * upwind), length_includes_head=True, color="0.1", lw=0, **shape)

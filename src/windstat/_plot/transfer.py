@@ -1,6 +1,6 @@
 """Transfer functions: amplitude and phase along one frequency, or a map over two."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import matplotlib as mpl
@@ -19,7 +19,7 @@ from windstat._plot.labels import PowerOfTen, plain, reason_for_nothing, value_t
 from windstat._plot.panels import Panels
 
 _VALUES = "transfer_function"
-_PARTS = {
+_PARTS: dict[str, tuple[str, Callable[[np.ndarray], np.ndarray]]] = {
     "amplitude": ("|{}|", np.abs),
     "phase": ("Phase", lambda values: np.angle(values, deg=True)),
     "real": ("Re {}", np.real),
@@ -136,7 +136,10 @@ def qtf(
     low, high = low if vmin is None else vmin, high if vmax is None else vmax
     check_range(low, high)
     usual = {"amplitude": "viridis", "phase": "twilight"}.get(part) or diverging(0, low, high)
-    colours = {"cmap": mpl.colormaps.get_cmap(cmap or usual), "norm": Normalize(low, high)}
+    colours: dict[str, Any] = {
+        "cmap": mpl.colormaps.get_cmap(cmap or usual),
+        "norm": Normalize(low, high),
+    }
 
     x, y = (result[omega].values for omega in omegas)
     artists = []

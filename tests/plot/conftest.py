@@ -1,0 +1,26 @@
+import matplotlib.pyplot as plt
+import pytest
+from matplotlib.figure import Figure
+
+import windstat
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture
+def ax():
+    return Figure().add_subplot()
+
+
+@pytest.fixture
+def station(network):
+    return network.isel(station=0)
+
+
+@pytest.fixture(scope="session")
+def field():
+    return windstat.synthetic_network(stations=6, days=1).isel(time=slice(5)).windstat.field()
