@@ -12,40 +12,56 @@ from typing import Any
 
 import xarray as xr
 
-from windstat._core.labelled.results import require_kind
+from windstat._core.labelled.results import kind_of, require_kind
 
 
-class _Method:
+class Method:
     """A function that takes records, bound on first access."""
 
     def __init__(self, module: str) -> None:
-        self._module = module
+        self.module = module
 
     def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
+        self.name = name
 
-    def __get__(self, accessor: "Accessor | None", owner: type) -> Callable[..., Any]:
-        function = _load(self._module, self._name)
-        return function if accessor is None else MethodType(function, accessor._obj)
+    def __get__(self, accessor: Any, owner: type) -> Callable[..., Any]:
+        if accessor is None:
+            return self.function()
+        try:
+            kind_of(accessor._obj)  # refuses a result of a newer format
+        except ValueError as error:
+            return _refusal(error)
+        return MethodType(self.function(), accessor._obj)
+
+    def function(self) -> Callable[..., Any]:
+        """Import the function."""
+        return _load(self.module, self.name)
 
 
-class _Query:
+class Query:
     """A function that takes a result, chosen by the kind of that result."""
 
     def __init__(self, **module_by_kind: str) -> None:
-        self._modules = module_by_kind
+        self.modules = module_by_kind
 
     def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
+        self.name = name
 
-    def __get__(self, accessor: "Accessor | None", owner: type) -> Callable[..., Any]:
+    def __get__(self, accessor: Any, owner: type) -> Callable[..., Any]:
         if accessor is None:
-            return _load(next(iter(self._modules.values())), self._name)
+            return self.function(next(iter(self.modules)))
         try:
-            kind = require_kind(accessor._obj, *self._modules, caller=self._name)
+            kind = require_kind(accessor._obj, *self.modules, caller=self.name)
         except ValueError as error:
             return _refusal(error)
-        return MethodType(_load(self._modules[kind], self._name), accessor._obj)
+        return MethodType(self.function(kind), accessor._obj)
+
+    def function(self, kind: str) -> Callable[..., Any]:
+        """Import the function for one kind of result."""
+        return _load(self.modules[kind], self.name)
+
+
+_Method = Method
 
 
 def _load(module: str, name: str) -> Any:
@@ -72,37 +88,37 @@ class Accessor:
     def __init__(self, obj: xr.Dataset | xr.DataArray) -> None:
         self._obj = obj
 
-    wind = _Method("_core.labelled.wind")
-    jdf = _Method("_density.labelled.jdf")
-    fit = _Method("_distributions.labelled.fit")
-    compare = _Method("_distributions.labelled.compare")
-    maxima = _Method("_distributions.labelled.maxima")
-    field = _Method("_field.labelled.field")
-    cross_validate = _Method("_field.labelled.cross_validate")
-    narx = _Method("_sysid.labelled.narx")
+    wind = Method("_core.labelled.wind")
+    jdf = Method("_density.labelled.jdf")
+    fit = Method("_distributions.labelled.fit")
+    compare = Method("_distributions.labelled.compare")
+    maxima = Method("_distributions.labelled.maxima")
+    field = Method("_field.labelled.field")
+    cross_validate = Method("_field.labelled.cross_validate")
+    narx = Method("_sysid.labelled.narx")
 
-    pdf = _Query(joint_density=_DENSITY, distribution=_FIT)
-    moment = _Query(joint_density=_DENSITY, distribution=_FIT)
-    power_density = _Query(joint_density=_DENSITY, distribution=_FIT)
+    pdf = Query(joint_density=_DENSITY, distribution=_FIT)
+    moment = Query(joint_density=_DENSITY, distribution=_FIT)
+    power_density = Query(joint_density=_DENSITY, distribution=_FIT)
 
-    probability = _Query(joint_density=_DENSITY)
-    marginal = _Query(joint_density=_DENSITY)
-    energy = _Query(joint_density="_density.labelled.energy")
-    sample = _Query(joint_density="_density.labelled.sample")
-    sector_table = _Query(joint_density="_density.labelled.sector_table")
+    probability = Query(joint_density=_DENSITY)
+    marginal = Query(joint_density=_DENSITY)
+    energy = Query(joint_density="_density.labelled.energy")
+    sample = Query(joint_density="_density.labelled.sample")
+    sector_table = Query(joint_density="_density.labelled.sector_table")
 
-    cdf = _Query(distribution=_FIT)
-    quantile = _Query(distribution=_FIT)
-    entropy = _Query(distribution=_FIT)
-    return_level = _Query(distribution="_distributions.labelled.return_level")
+    cdf = Query(distribution=_FIT)
+    quantile = Query(distribution=_FIT)
+    entropy = Query(distribution=_FIT)
+    return_level = Query(distribution="_distributions.labelled.return_level")
 
-    predict = _Query(narx="_sysid.labelled.prediction")
-    simulate = _Query(narx="_sysid.labelled.prediction")
-    validate = _Query(narx="_sysid.labelled.validation")
-    transfer_function = _Query(narx="_sysid.labelled.transfer_function")
+    predict = Query(narx="_sysid.labelled.prediction")
+    simulate = Query(narx="_sysid.labelled.prediction")
+    validate = Query(narx="_sysid.labelled.validation")
+    transfer_function = Query(narx="_sysid.labelled.transfer_function")
 
-    to_tab = _Method("_io.tab")
-    to_field_text = _Method("_io.field_text")
+    to_tab = Method("_io.tab")
+    to_field_text = Method("_io.field_text")
 
     @property
     def plot(self) -> Any:

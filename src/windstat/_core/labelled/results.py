@@ -11,7 +11,8 @@ from windstat._version import __version__
 
 FORMAT_VERSION = 1
 
-_MADE_BY = {
+# Each kind of result, and the call that makes it.
+KINDS = {
     "joint_density": "jdf()",
     "sector_table": "sector_table()",
     "distribution": "fit()",
@@ -57,13 +58,13 @@ def make_result(
         for name, coord in array.coords.variables.items():
             if name not in variables:
                 coords.setdefault(name, _portable(coord))
-    data = {name: array.variable for name, array in variables.items()}
+    data = _as_leaves({name: array.variable for name, array in variables.items()})
     return xr.Dataset(data, coords, result_attrs(kind, settings))
 
 
 def result_attrs(kind: str, settings: Mapping[str, Any]) -> dict[str, Any]:
     """Return a result's attributes, in types that NetCDF and Zarr both store. None is left out."""
-    if kind not in _MADE_BY:
+    if kind not in KINDS:
         raise KeyError(kind)
     return {
         "Conventions": "CF-1.10",
@@ -92,13 +93,24 @@ def require_kind(obj: xr.Dataset | xr.DataArray, *kinds: str, caller: str) -> st
     kind = kind_of(obj)
     if kind in kinds:
         return str(kind)
-    wanted = " or ".join(_MADE_BY[name] for name in kinds)
+    wanted = " or ".join(KINDS[name] for name in kinds)
     if kind is None:
         raise ValueError(
             f"{caller}() needs the whole result of {wanted}, with its attributes, but this "
             f"{type(obj).__name__} has no 'windstat_kind'. Call {wanted} first."
         )
-    raise ValueError(f"{caller}() needs a result of {wanted}, not of {_MADE_BY.get(kind, kind)}.")
+    raise ValueError(f"{caller}() needs a result of {wanted}, not of {KINDS.get(kind, kind)}.")
+
+
+def _as_leaves(variables: dict[Hashable, xr.Variable]) -> dict[Hashable, xr.Variable]:
+    """Give each lazy variable a last layer of its own, or ``dask.compute`` may fuse it away."""
+    lazy = {name: v.data for name, v in variables.items() if v.chunks is not None}
+    used = {layer for data in lazy.values() for layer in data.dask.layers if layer != data.name}
+    return variables | {
+        name: variables[name].copy(deep=False, data=data.map_blocks(np.asarray, meta=data._meta))
+        for name, data in lazy.items()
+        if data.name in used
+    }
 
 
 def _portable(coord: xr.Variable) -> xr.Variable:
