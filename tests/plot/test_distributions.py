@@ -38,7 +38,8 @@ def test_calms_and_sentinels_are_not_in_the_bars():
 
 
 def test_a_record_with_no_direction_gets_a_histogram(station):
-    (bars,) = station[["wind_speed"]].windstat.plot()
+    (bars,) = station[["wind_speed"]].windstat.plot(color="red")
+    assert bars[0].get_facecolor() == (1, 0, 0, 1)
     assert sum(bar.get_width() * bar.get_height() for bar in bars) == pytest.approx(1)
 
 
@@ -118,6 +119,12 @@ def test_a_failed_fit_says_why(speed, reason):
     wind = record(np.full(50, speed), 0)
     (line,) = wind.windstat.fit().windstat.plot(data=wind)
     assert texts(line.axes) == [reason]
+
+
+def test_a_failed_fit_says_why_over_its_record():
+    wind = record(np.full(50, 5), 0)
+    line, _ = wind.windstat.fit().windstat.plot(data=wind)
+    assert texts(line.axes) == ["constant"]
 
 
 def test_a_pole_at_zero_does_not_flatten_the_curve():

@@ -216,6 +216,7 @@ def test_a_geotiff_background_is_placed_by_its_coordinates(tmp_path):
     ("options", "error", "message"),
     [
         ({"scale": 0}, ValueError, "scale must"),
+        ({"scale_units": "xy"}, ValueError, "widths of the map"),
         ({"density": -1}, ValueError, "density must"),
         ({"vmin": 5, "vmax": 2}, ValueError, "above vmin"),
         ({"extent": (0, 1, 0, 1)}, ValueError, "places a background"),
@@ -252,6 +253,12 @@ def test_a_speed_up_map_is_white_at_one(maps):
     assert slower[2] > slower[0]
     assert faster[0] > faster[2]
     assert facets.fig.axes[-1].get_ylabel() == "Speed-up factor at 10 m"
+
+
+def test_stored_maps_are_drawn_however_they_are_opened(maps, tmp_path):
+    maps.isel(direction=1).to_netcdf(tmp_path / "maps.nc")
+    with xr.open_dataset(tmp_path / "maps.nc", chunks={}) as stored:
+        assert_allclose(stored.windstat.plot().get_array(), maps[1].sortby("y"))
 
 
 def test_the_vane_flies_with_the_wind(maps):

@@ -50,7 +50,7 @@ class PlotAccessor:
     """
 
     def __init__(self, obj: xr.Dataset | xr.DataArray) -> None:
-        self._obj = obj
+        self._obj = _unwrapped(obj)
 
     def __call__(self, **options: Any) -> Any:
         """Draw the usual picture of this object, with the options of that method."""
@@ -67,6 +67,15 @@ class PlotAccessor:
     speedup = _Method("_plot.speedup")
     ltf = _Method("_plot.transfer")
     qtf = _Method("_plot.transfer")
+
+
+def _unwrapped(obj: xr.Dataset | xr.DataArray) -> xr.Dataset | xr.DataArray:
+    """Return a result that is a DataArray, if ``open_dataset`` has put it into a Dataset."""
+    if isinstance(obj, xr.Dataset) and "windstat_kind" not in obj.attrs and len(obj) == 1:
+        (array,) = obj.data_vars.values()
+        if "windstat_kind" in array.attrs or array.name == "return_level":
+            return array
+    return obj
 
 
 def _usual_plot(obj: xr.Dataset | xr.DataArray, options: dict[str, Any]) -> str:

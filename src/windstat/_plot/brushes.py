@@ -104,7 +104,8 @@ class Brush:
 
     def add_key(self, ax: Any) -> None:
         """Show the length of a round speed."""
-        speed = MaxNLocator(1, steps=[1, 2, 5, 10]).tick_values(0, 0.55 * self.top_speed)[-1]
+        about = min(0.55 * self.top_speed, 0.1 * self.arrow_scale)
+        speed = MaxNLocator(1, steps=[1, 2, 5, 10]).tick_values(0, about)[-1]
         head: dict[str, Any] = {
             "arrowstyle": "-|>",
             "mutation_scale": 7,

@@ -125,6 +125,8 @@ class FlowMap:
             non_negative("vmin", self._vmin)
         if self._vmax is not None:
             check_range(self._vmin or 0, positive("vmax", self._vmax))
+        if "scale_units" in options:
+            raise ValueError("scale= counts in widths of the map, so leave out scale_units=.")
         if (scale := options.pop("scale", None)) is not None:
             if kind != "arrows":
                 raise ValueError(f"scale= is the length of arrows, and does not apply to {kind}.")

@@ -51,7 +51,8 @@ def histogram(
         The record's dimension to count along.
     **options
         Those of every plot (see ``.windstat.plot``); `speed`, `direction`, `u`, `v` and `units`
-        as in ``wind()``; and anything else for the lines of `matplotlib.axes.Axes.plot`.
+        as in ``wind()``; and anything else for `matplotlib.axes.Axes.plot`, or for ``bar`` if
+        there is no fit.
 
     Returns
     -------
@@ -70,18 +71,21 @@ def histogram(
 
     grid = np.linspace(*_speed_range(named, speed), _CURVE_POINTS)
     curves = [(name, fit.windstat.pdf(grid)) for name, fit in named]
-    steps = None if speed is None else _rounding_steps(speed, needed=bins is None)
+    steps = xr.DataArray(0.0) if speed is None or bins is not None else _rounding_steps(speed)
     artists = []
     for panel in panels.open((5.0, 3.4), share=(True, False)):
-        drawn = _draw_curves(panel, curves, options)
-        if speed is not None and steps is not None:
-            drawn += _draw_bars(panel.ax, panel.pick(speed).values, bins, float(panel.pick(steps)))
-        if not _frame(panel.ax, grid):
-            panel.note(reason_for_nothing(panel.pick(named[0][1])) if named else "no data")
-        artists.append(drawn)
-    panels.label_axes(
-        SPEED_LABEL, "Density [s/m]" if panels.faceted else "Probability density [s/m]"
-    )
+        lines, bars = _draw_curves(panel, curves, options), []
+        if speed is not None:
+            samples, step = panel.pick(speed).values, float(panel.pick(steps))
+            bars = _draw_bars(panel.ax, samples, bins, step, {} if named else options)
+        _frame(panel.ax, grid)
+        if failed := [i for i, line in enumerate(lines) if np.isnan(line.get_ydata()).all()]:
+            panel.note(reason_for_nothing(panel.pick(named[failed[0]][1])))
+        elif not (lines or bars):
+            panel.note("no data")
+        artists.append(lines + bars)
+    quantity = "Density" if panels.faceted else "Probability density"
+    panels.label_axes(SPEED_LABEL, f"{quantity} [s/m]")
     if named:
         panels.legend(max(artists, key=len), below=True)
     return panels.finish(artists)
@@ -125,12 +129,10 @@ def _cells_and_samples(
     return with_coords_of(cells, speed), speed
 
 
-def _rounding_steps(speed: xr.DataArray, *, needed: bool) -> xr.DataArray:
-    if not needed:
-        return xr.DataArray(0.0)
-    return fit_distribution(speed, "rayleigh", dim=SAMPLE, resolution="auto")["resolution"].fillna(
-        0
-    )
+def _rounding_steps(speed: xr.DataArray) -> xr.DataArray:
+    """Return the step to which each cell's speeds were rounded. The cheapest fit finds it."""
+    fit = fit_distribution(speed, "rayleigh", dim=SAMPLE, resolution="auto")
+    return fit["resolution"].fillna(0)
 
 
 def _speed_range(
@@ -161,14 +163,18 @@ def _draw_curves(
     return lines
 
 
-def _draw_bars(ax: Any, speed: np.ndarray, bins: Any, step: float) -> list[Any]:
+def _draw_bars(
+    ax: Any, speed: np.ndarray, bins: Any, step: float, options: dict[str, Any]
+) -> list[Any]:
     speed = speed[np.isfinite(speed)].astype(np.float64)
     if not speed.size:
         return []
     counts, edges = np.histogram(speed, _edges(speed, step) if bins is None else bins)
     widths = np.diff(edges)
     style = {"color": "0.84", "edgecolor": "0.72", "linewidth": 0.3, "label": "Record", "zorder": 1}
-    return [ax.bar(edges[:-1], counts / widths / speed.size, widths, align="edge", **style)]
+    return [
+        ax.bar(edges[:-1], counts / widths / speed.size, widths, align="edge", **style | options)
+    ]
 
 
 def _edges(speed: np.ndarray, step: float) -> np.ndarray:
@@ -183,8 +189,8 @@ def _edges(speed: np.ndarray, step: float) -> np.ndarray:
     return np.maximum(start + width * np.arange(ends[0], ends[1] + 2), 0)
 
 
-def _frame(ax: Any, grid: np.ndarray) -> bool:
-    """Set the limits, and tell whether anything is drawn. A pole at zero does not set the top."""
+def _frame(ax: Any, grid: np.ndarray) -> None:
+    """Set the limits. A pole at zero does not set the top."""
     peaks = [
         np.nan_to_num(line.get_ydata()[_CURVE_POINTS // 100 :]).max(initial=0) for line in ax.lines
     ]
@@ -192,4 +198,3 @@ def _frame(ax: Any, grid: np.ndarray) -> bool:
     top = max(peaks, default=0)
     ax.set(xlim=grid[[0, -1]], ylim=(0, 1.08 * top or 1))
     ax.spines[["top", "right"]].set_visible(False)
-    return bool(top)

@@ -117,7 +117,9 @@ def title_coords(
     return {name: load_metadata(obj[name]).variable.to_base_variable() for name in names}
 
 
-def title_of(coords: Mapping[Hashable, xr.Variable], width: int = _TITLE_WIDTH) -> str:
+def title_of(
+    coords: Mapping[Hashable, xr.Variable], width: int = _TITLE_WIDTH, remark: str = ""
+) -> str:
     """List scalar coordinates as xarray does, on as many as two lines of `width` characters."""
     items = {name: f"{name} = {value_text(coord)}" for name, coord in coords.items()}
     for name in set(STATION_NAMES) & set(coords):
@@ -128,7 +130,9 @@ def title_of(coords: Mapping[Hashable, xr.Variable], width: int = _TITLE_WIDTH) 
         if lines[-1] and len(lines[-1]) + len(item) + 2 > width:
             lines.append("")
         lines[-1] += ", " * bool(lines[-1]) + _shortened(item, max(width, 24))
-    return plain("\n".join(lines[:2]))
+    lines = lines[:2]
+    gap = " " if len(lines[-1]) + len(remark) < width else "\n"
+    return plain(("\n".join(lines) + gap + remark).strip())
 
 
 def reason_for_nothing(cell: xr.Dataset | xr.DataArray) -> str:

@@ -13,7 +13,7 @@ from windstat._core.arrays.place import centre_longitude, longitude_near, true_n
 from windstat._core.labelled.place import crs_unit, find_positions
 from windstat._plot.labels import with_units
 
-_BORDER = 0.1
+_BORDER = 0.13
 _PANEL_INCHES = 4.6
 
 
@@ -70,7 +70,7 @@ class Map:
                 ("Rotated longitude", "Rotated latitude") if rotated else ("Longitude", "Latitude")
             )
             return f"{lon} [°E]", f"{lat} [°N]"
-        stated = "m" if self.crs is None else self.crs.axis_info[0].unit_name
+        stated = "" if self.crs is None else self.crs.axis_info[0].unit_name
         units = str(self._units or stated).replace("metre", "m")
         return with_units("x", units), with_units("y", units)
 

@@ -183,8 +183,7 @@ class Panels:
             for name, coord in self._coords.items()
             if not {*coord.dims} & {*self._dims}
         }
-        heading = f"{title_of(shared)} {remark}".strip()
-        heading = heading if self._title is None else plain(self._title)
+        heading = title_of(shared, remark=remark) if self._title is None else plain(self._title)
         if not self._dims:
             if heading:
                 self._hosts[0].set_title(heading)
@@ -211,9 +210,10 @@ class Panels:
         count = math.prod(self._sizes[dim] for dim in dims)
         if left and (self._ax is not None or len(dims) > 2 or count > MOST_AUTOMATIC):
             sizes = " by ".join(f"{self._sizes[dim]:,} along {dim!r}" for dim in dims)
+            first = ", ".join(f"{dim}=0" for dim in left)
             raise ValueError(
                 f"One panel shows one cell, and there are {sizes}. Select first, as in "
-                f".isel({left[0]}=0) or with .sel, or make facets with col={left[0]!r}"
+                f".isel({first}) or with .sel, or make facets with col={left[0]!r}"
                 + (" in place of ax=." if self._ax is not None else ".")
             )
         if count > MOST_PANELS:
@@ -249,8 +249,8 @@ class Panels:
             ):
                 figure.set_size_inches(self._figsize or room)
             figure.set_layout_engine(engine, w_pad=_PAD_INCHES, h_pad=_PAD_INCHES)
-        elif figure.figure.get_layout_engine() is None:
-            figure.figure.set_layout_engine("constrained")
+        elif (root := cast(Figure, figure.figure)).get_layout_engine() is None:
+            root.set_layout_engine("constrained")
         return figure
 
     def _fill(self, stack: int) -> Iterator[Panel]:

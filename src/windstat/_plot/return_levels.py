@@ -161,6 +161,7 @@ def _draw_observed(ax: Any, speed: np.ndarray, settings: dict[Any, Any]) -> list
     ordered = ordered if settings.get("model") == "gumbel_min" else ordered[::-1]
     periods = (ordered.size + 0.12) / (np.arange(1, ordered.size + 1) - 0.44)
     periods /= settings.get("samples_per_year", 1)
-    shown = periods >= 1
+    if not (shown := periods >= 1).any():
+        return []
     style = {"color": "0.15", "markerfacecolor": "none", "markersize": 4, "markeredgewidth": 0.8}
     return ax.plot(periods[shown], ordered[shown], "o", label="Observed", clip_on=False, **style)

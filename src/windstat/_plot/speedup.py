@@ -47,8 +47,6 @@ def speedup(
     -------
     AxesImage or Facets
     """
-    if isinstance(maps, xr.Dataset) and "speedup" in maps:
-        maps = maps["speedup"]
     require_kind(maps, "speedup", caller="speedup")
     if not (whole := Map(maps)).gridded:
         raise ValueError("A map needs both x and y. Draw a line across it with xarray's .plot().")
