@@ -90,6 +90,21 @@ class ManyStations:
         on_grid(self.ds, "auto")
 
 
+class RealRecord:
+    params = list(NETWORKS)
+    param_names = ["network"]
+
+    def setup(self, network):
+        self.ds = xr.open_dataset(real_data(NETWORKS[network])).chunk(time=1000)
+        on_grid(scattered(steps=8), "auto")
+
+    def time_field(self, network):
+        self.ds.windstat.field().compute()
+
+    def peakmem_mean_field(self, network):
+        self.ds.windstat.field().mean("time").compute()
+
+
 class Graph:
     params = [5_000, 50_000]
     param_names = ["steps"]

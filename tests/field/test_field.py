@@ -48,6 +48,14 @@ def test_the_automatic_mesh_gives_the_thin_plate_spline():
     assert rms(vectors(ours) - plate(scatter(50, seed=1).T).T) < 0.01
 
 
+def test_a_remote_station_does_not_coarsen_the_mesh_among_the_rest():
+    x, y = np.r_[X, 25], np.r_[Y, 3]
+    wind, inner = weather(x, y, steps=3, noise=0), scatter(50, seed=1)
+    ours = record(wind, x=x, y=y).windstat.field(**points(*inner), smoothing=1e-8)
+    plate = RBFInterpolator(np.c_[x, y], wind.T, smoothing=8 * np.pi * 1e-8 * np.ptp(x) ** 2)
+    assert rms(vectors(ours) - plate(inner.T).T) < 0.05 * rms(np.diff(wind[:, :20]))
+
+
 def test_the_papers_settings_fit_six_stations_to_its_quadratic_error():
     ds = record(weather(X[:6], Y[:6]), x=X[:6], y=Y[:6])
     for mesh in (3, 4):

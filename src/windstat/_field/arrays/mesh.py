@@ -16,6 +16,7 @@ PADDING = 0.05
 
 _CELLS_PER_STATION = 3
 _FEWEST_ALONG, _MOST_ALONG, _MOST_CELLS = 12, 96, 48**2
+_SHARPEST = 1e-3
 _MARGIN, _GROWTH = 2.0, 3.5
 
 
@@ -91,7 +92,10 @@ class Mesh:
         area = max(min(np.ptp(x), np.ptp(y)), 1 / _FEWEST_ALONG)
         along = math.sqrt(min(_CELLS_PER_STATION * x.size, _MOST_CELLS) / area)
         width = 1 / min(max(along, _FEWEST_ALONG), _MOST_ALONG)
-        return cls(_graded_knots(x, width), _graded_knots(y, width))
+        # The bulk of the stations may fill a small part of the box, as beside a remote island.
+        bulk = np.ptp(np.quantile([x, y], [0.25, 0.75], axis=1), axis=0).max()
+        blur = min(max(bulk / 8, _SHARPEST), width / 4)
+        return cls(_graded_knots(x, width, blur), _graded_knots(y, width, blur))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -130,13 +134,14 @@ def _axis_basis(knots: np.ndarray, x: np.ndarray, derivative: int) -> tuple[np.n
     return 2 * cell, weights
 
 
-def _graded_knots(stations: np.ndarray, width: float) -> np.ndarray:
+def _graded_knots(stations: np.ndarray, width: float, blur: float) -> np.ndarray:
     middle = (stations.min() + stations.max()) / 2
     extent = max(np.ptp(stations), 2 * width)
-    cells = round(extent / width)
+    cells = max(round(extent / width), _FEWEST_ALONG)
     # Half of the knots are spread evenly, and half follow the stations.
-    fine = middle + extent * np.linspace(-0.5, 0.5, 8 * cells + 1)
-    crowding = np.arctan((fine[:, None] - stations) * (4 / width)).sum(axis=1)
+    marks = np.quantile(stations, np.linspace(0, 1, min(stations.size, 256)))
+    fine = middle + extent * np.linspace(-0.5, 0.5, 1024)
+    crowding = np.arctan((fine[:, None] - marks) / blur).sum(axis=1)
     progress = (crowding - crowding[0]) / np.ptp(crowding) + np.linspace(0, 1, fine.size)
     core = np.interp(np.linspace(0, 2, cells + 1), progress, fine)
     rings = math.ceil(math.log(_MARGIN / width, _GROWTH))

@@ -17,7 +17,7 @@ from windstat._field.kernels import gaps
 
 # The least noise, as a share of the trace, that keeps C invertible when stations coincide.
 _LEAST_NOISE = 1e-9
-_ESSENTIAL = 1e-9
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -38,10 +38,11 @@ class Influence:
         return Influence(self.gram[np.ix_(stations, stations)], self.trend.take(stations, axis=1))
 
     def typical(self) -> float:
-        """Return the mean semivariance between stations, the natural unit of smoothing."""
-        size = len(self.gram)
-        spread = (size * np.trace(self.gram) - self.gram.sum()) / max(size * (size - 1), 1)
-        return float(spread) if spread > _LEAST_NOISE * np.trace(self.gram) else 1.0
+        """Return the median semivariance between stations apart, the natural unit of smoothing."""
+        own = np.diag(self.gram)
+        semivariance = (own[:, None] + own) / 2 - self.gram
+        apart = semivariance[semivariance > _ROUNDING * own.max(initial=0)]
+        return float(np.median(apart)) if apart.size else 1.0
 
 
 class Solution(NamedTuple):
@@ -104,7 +105,7 @@ class Smoother:
         precision = self._explained(wind, unit, self._inverse.take(stations, axis=1), no_trend)
         present = np.isfinite(wind)
         known = present[:, stations] & (present.sum(axis=1, keepdims=True) > 1)
-        known &= precision > _ESSENTIAL * self._inverse[stations, stations]
+        known &= precision > _ROUNDING * self._inverse[stations, stations]
         variance = 1 / np.where(known, precision, np.nan)
         solution = self.solve(wind)
         u, v = solution.loads[:, :, stations]

@@ -1,7 +1,7 @@
 """Stations that disagree with their neighbours, found from the record.
 
 Most differences between stations are real, and weighting every station by its own error predicts
-worse than equal weights. So only gross disagreement counts.
+no better than equal weights. So only gross disagreement counts.
 """
 
 import numpy as np
