@@ -53,7 +53,14 @@ def boundary_points(
         rng = np.random.default_rng(whole_number("seed", seed)) if layout == "random" else None
         sides = _along_sides([(x0, x1), (y0, y1)] * 2, whole_number("count", count, minimum=4), rng)
     low, right, high, left = sides
-    pieces = [([x0, x1, x1, x0], [y0, y0, y1, y1]), (low, y0), (x1, right), (high, y1), (x0, left)]
+    corners = [x0, x1, x1, x0], [y0, y0, y1, y1]
+    pieces: list[tuple[ArrayLike, ArrayLike]] = [
+        corners,
+        (low, y0),
+        (x1, right),
+        (high, y1),
+        (x0, left),
+    ]
     return np.vstack([np.column_stack(np.broadcast_arrays(*piece)) for piece in pieces])
 
 

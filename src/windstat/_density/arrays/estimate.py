@@ -110,16 +110,22 @@ class Estimator:
         masses = parts.power_sums[:, :, 0]
         fractions = masses / np.where(status == Status.NO_DATA, np.nan, masses.sum(axis=1))[:, None]
         density *= fractions[:, SURFACE, None, None]
-        settings[status != Status.OK] = np.nan
+        degrees, width, weight = np.where(status == Status.OK, settings.T, np.nan)
+        used, missing, excluded, undirected = parts.counts.T[[USED, MISSING, EXCLUDED, UNDIRECTED]]
         return Estimate(
             density,
             fractions[:, CALM],
             *_mean_speeds(parts.power_sums[:, CALM]),
             fractions[:, OVERFLOW],
             *_mean_speeds(parts.power_sums[:, OVERFLOW]),
-            *settings.T,
+            degrees,
+            width,
+            weight,
             *rounding,
-            *parts.counts.T[[USED, MISSING, EXCLUDED, UNDIRECTED]],
+            used,
+            missing,
+            excluded,
+            undirected,
             status,
         )
 

@@ -114,6 +114,6 @@ def _bridge(x: np.ndarray, axis: np.ndarray) -> np.ndarray:
 def _close(
     corners: np.ndarray, lacking: np.ndarray, total: float, basis: Basis
 ) -> tuple[np.ndarray, float]:
-    """Return the corners' weights and the constant that supply what is lacking, and zero the sum."""
+    """Return the corners' weights and the constant that add what is lacking and zero the sum."""
     solution = np.linalg.solve(basis.matrix(corners), np.append(lacking, -total))
     return solution[:4], float(solution[4])

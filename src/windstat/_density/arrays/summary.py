@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, product
 from typing import NamedTuple
 
 import numpy as np
@@ -51,31 +51,27 @@ class Summariser:
         fold: np.ndarray,
         weight: np.ndarray | None = None,
     ) -> np.ndarray:
-        """Summarise (cell, time) arrays. `fold` is along time, and `weight` may be."""
+        """Summarise (cell, time) arrays. `fold` is along time alone, and the others may be."""
         cells, steps = speed.shape
+        direction = np.broadcast_to(direction, speed.shape)
         wide = cells >= _NARROW and abs(speed.strides[0]) < abs(speed.strides[1])
         width = _WIDE if wide else _NARROW
-        dtype = np.promote_types(np.promote_types(speed.dtype, direction.dtype), np.float32)
-        weight = None if weight is None else np.broadcast_to(weight, speed.shape)
         # The padding keeps the rows from competing for the same cache lines.
         codes = np.empty((min(cells, width), min(steps, _LENGTH) + 16), np.int32)
-        ones = np.ones((1, max(codes.shape)))
+        weights = np.ones((1, max(codes.shape)))
         scales, groups, starts = self._scales(speed.dtype), self._groups(), self._ends[1:-1]
         fold_size = math.prod(self._shapes[-1][1:])
         summary = np.zeros((cells, self.size))
         summary[:, classify.USED] = steps
-        for some in _runs(cells, width):
-            for period in _runs(steps, _LENGTH):
-                weights = (
-                    ones if weight is None else np.array(weight[some, period], float, order="C")
+        for some, period in product(_runs(cells, width), _runs(steps, _LENGTH)):
+            if weight is not None:
+                weights = np.array(
+                    np.broadcast_to(weight, speed.shape)[some, period], float, order="C"
                 )
-                tiles = speed[some, period], direction[some, period], weights
-                tiles = tuple(t.T if wide and t is not ones else t for t in tiles)
-                flat, strides = zip(*map(_as_rows, tiles, (dtype, dtype, np.float64)), strict=True)
-                layout = strides, tiles[0].shape, wide
-                classify.classify(*flat, *layout, scales, self.spread, codes, summary[some])
-                offset = fold[period].astype(np.uint32) * fold_size
-                histogram.count_codes(codes, weights, offset, groups, summary[some], starts)
+            tile = _tile(speed[some, period], direction[some, period], weights, wide)
+            classify.classify(*tile, wide, scales, self.spread, codes, summary[some])
+            offset = fold[period].astype(np.uint32) * fold_size
+            histogram.count_codes(codes, weights, offset, groups, summary[some], starts)
         return summary
 
     def split(self, summary: np.ndarray) -> Parts:
@@ -115,6 +111,24 @@ class Summariser:
 
 def _runs(size: int, length: int) -> list[slice]:
     return [slice(start, start + length) for start in range(0, size, length)]
+
+
+def _tile(
+    speed: np.ndarray, direction: np.ndarray, weights: np.ndarray, wide: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, tuple[int, ...], tuple[int, ...]]:
+    """Return the first arguments of `classify`, with steps as rows if the tile is `wide`.
+
+    `weights` has the tile's shape, or is one long row of ones that serves for every row.
+    """
+    if wide:
+        speed, direction = speed.T, direction.T
+        weights = weights.T if weights.shape == speed.T.shape else weights
+    dtype = np.promote_types(speed.dtype, direction.dtype)
+    (speeds, directions), strides = zip(
+        *(_as_rows(a, dtype) for a in (speed, direction)), strict=True
+    )
+    weights, weight_stride = _as_rows(weights, np.dtype(float))
+    return speeds, directions, weights, (*strides, weight_stride), speed.shape
 
 
 def _as_rows(tile: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray, int]:

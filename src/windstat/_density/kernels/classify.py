@@ -30,8 +30,8 @@ def classify(
     speeds: np.ndarray,
     directions: np.ndarray,
     weights: np.ndarray,
-    strides: tuple[int, int, int],
-    shape: tuple[int, int],
+    strides: tuple[int, ...],
+    shape: tuple[int, ...],
     rows_are_steps: bool,
     scales: tuple[float, ...],
     spread: bool,
@@ -108,8 +108,8 @@ def _add_powers(
 ) -> None:
 
     for lane in range(size):
-        v, w = np.float64(speed[lane]), weight[lane]
-        v, w = (0.0, 0.0) if code[lane] == NO_CODE else (v, w)
+        sample = np.float64(speed[lane]), weight[lane]
+        v, w = (0.0, 0.0) if code[lane] == NO_CODE else sample
         sums[lane] += w
         sums[LANES + lane] += w * v
         sums[2 * LANES + lane] += w * v * v

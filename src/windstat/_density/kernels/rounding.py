@@ -98,7 +98,7 @@ def smooth_over_lattices(cumulative: np.ndarray, lattices: np.ndarray) -> None:
             if period == 0.0:
                 continue
             knots[0], values[0], count = 0.0, curve[0], 1
-            for index in range(int(end / period) + 2):
+            for index in range(-1, int(end / period) + 2):
                 x = tooth + (index + 0.5) * period
                 if period / 4 < x < end - period / 4:
                     i = int(x)
@@ -111,19 +111,26 @@ def smooth_over_lattices(cumulative: np.ndarray, lattices: np.ndarray) -> None:
 @inline
 def _monotone_cubic(knots: np.ndarray, values: np.ndarray, curve: np.ndarray) -> None:
     """Evaluate the Hermite interpolant at the whole numbers between the first and last knots."""
-    last = len(knots) - 2
-    start = (values[1] - values[0]) / (knots[1] - knots[0])
-    for k in range(last + 1):
+    start = 0.0
+    for k in range(len(knots) - 1):
         width = knots[k + 1] - knots[k]
-        mean = (values[k + 1] - values[k]) / width
-        ahead = min(k + 1, last)
-        following = (values[ahead + 1] - values[ahead]) / (knots[ahead + 1] - knots[ahead])
-        stop = min(0.5 * (mean + following), 2 * mean, 2 * following)
+        mean, following = _mean_slope(knots, values, k), _mean_slope(knots, values, k + 1)
+        outer = _mean_slope(knots, values, k - 1) + _mean_slope(knots, values, k + 2)
+        # Fourth-order slopes, as in the piecewise parabolic method, limited to stay monotone.
+        stop = max(min((7 * (mean + following) - outer) / 12, 2 * mean, 2 * following), 0.0)
+        if k == 0:
+            start = 2 * mean - stop
         square, cube = 3 * mean - 2 * start - stop, start + stop - 2 * mean
         for i in range(math.ceil(knots[k]), math.ceil(knots[k + 1])):
             t = (i - knots[k]) / width
             curve[i] = values[k] + width * t * (start + t * (square + t * cube))
         start = stop
+
+
+@inline
+def _mean_slope(knots: np.ndarray, values: np.ndarray, k: int) -> float:
+    k = min(max(k, 0), len(knots) - 2)
+    return (values[k + 1] - values[k]) / (knots[k + 1] - knots[k])
 
 
 @kernel

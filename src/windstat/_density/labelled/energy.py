@@ -75,7 +75,7 @@ def _curve(curve: Any) -> tuple[np.ndarray, xr.DataArray, str]:
     """Return ascending speeds in m/s, the powers along `_POINT`, and their unit."""
     if isinstance(curve, pd.Series):
         curve = curve.index, curve
-    if isinstance(curve, tuple | list) and len(curve) == 2:
+    if isinstance(curve, tuple | list | np.ndarray) and len(curve) == 2:
         speeds, powers = (np.asarray(values, np.float64) for values in curve)
         if speeds.ndim == 1 and speeds.shape == powers.shape:
             curve = xr.DataArray(powers, {"speed": speeds}, dims="speed")

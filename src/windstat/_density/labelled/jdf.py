@@ -1,7 +1,6 @@
 """``ds.windstat.jdf()``: the joint density of direction and speed."""
 
 from collections.abc import Hashable
-from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -9,18 +8,20 @@ import xarray as xr
 
 from windstat._core.arrays.arguments import non_negative, one_of, positive, whole_number
 from windstat._core.kernels.samples import MAX_SPEED
-from windstat._core.labelled.blocks import apply_cells, is_lazy, reduce_chunks
+from windstat._core.labelled.blocks import is_lazy
 from windstat._core.labelled.results import described, make_result, status_variable
 from windstat._core.labelled.source import Source, find_polar
 from windstat._core.labelled.time import elapsed_seconds, time_dim
-from windstat._density.arrays.estimate import DTYPES, Estimator
+from windstat._density.arrays.estimate import Estimator
 from windstat._density.arrays.folds import FOLDS, deal_folds
 from windstat._density.arrays.grid import Grid
 from windstat._density.arrays.summary import Summariser
+from windstat._density.labelled.reduction import estimate
 from windstat._density.labelled.surface import AXES, DENSITY_UNITS, axis_coordinate
 
 _RESOLUTION = 5.0, 0.5
 _FINEST = 0.25, 0.02
+_HOUR = 3600.0
 _PAIR = "a (degrees, m/s) pair"
 # In the order of `Estimate`, up to its status.
 _VARIABLES = {
@@ -114,7 +115,7 @@ def jdf(
     fold, days_per_sample = _folds(series[0], dim, needed=widths is None)
     summariser = Summariser(grid, FOLDS if widths is None else 0, spread)
     estimator = Estimator(summariser, widths, days_per_sample, paper_seed)
-    *outputs, status = _run(estimator, series, fold, dim)
+    *outputs, status = estimate(estimator, series, fold, dim)
 
     nodes = zip(AXES, (grid.directions, grid.speeds), strict=True)
     outputs[0] = outputs[0].assign_coords({name: axis_coordinate(name, at) for name, at in nodes})
@@ -135,29 +136,15 @@ def jdf(
     return make_result("joint_density", {**variables, "status": status_variable(status)}, settings)
 
 
-def _run(
-    estimator: Estimator, series: list[xr.DataArray], fold: np.ndarray, dim: Hashable
-) -> tuple[xr.DataArray, ...]:
-    """Reduce lazy records chunk by chunk. In memory, never hold all of the cells' summaries."""
-    summariser, grid = estimator.summariser, estimator.summariser.grid
-    layout: dict[str, Any] = {
-        "dtypes": DTYPES,
-        "new_dims": [AXES] + [()] * (len(DTYPES) - 1),
-        "sizes": dict(zip(AXES, (grid.sectors + 1, grid.levels), strict=True)),
-    }
-    if not is_lazy(*series):
-        estimate = partial(estimator.from_records, fold=fold)
-        return apply_cells(estimate, *series, core_dims=[(dim,)] * len(series), **layout)
-    series = [*series[:2], xr.DataArray(fold, dims=[dim]), *series[2:]]
-    summary = reduce_chunks(summariser, *series, dim=dim, size=summariser.size)
-    return apply_cells(estimator.from_summaries, summary, core_dims=[("summary",)], **layout)
-
-
 def _folds(speed: xr.DataArray, dim: Hashable, *, needed: bool) -> tuple[np.ndarray, float]:
     if not needed:
         return np.zeros(speed.sizes[dim], np.uint8), 0.0
     seconds = elapsed_seconds(speed, dim)
-    return deal_folds(3600.0 * np.arange(speed.sizes[dim]) if seconds is None else seconds)
+    if seconds is None:
+        seconds = _HOUR * np.arange(speed.sizes[dim])
+    elif speed[dim].dtype.kind in "iu" and seconds.max(initial=0) == seconds.size - 1:
+        seconds = _HOUR * seconds  # A counter of the steps says nothing of their length.
+    return deal_folds(seconds)
 
 
 def _grid(resolution: Any, calm: float, max_speed: float) -> Grid:
