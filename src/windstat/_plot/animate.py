@@ -88,7 +88,8 @@ def animate(
     runs = _runs(obj, time, flow)
     with replacing(path) as temporary:
         peaks = np.array([np.inf]) if options.get("vmax") else _peak_speeds(flow, time, runs)
-        film = _Film(figure, flow, flow.open(0, quantile(peaks, 0.95, 0), peaks), title)
+        panels = flow.open(0, quantile(peaks, 0.95, 0), peaks, usual=quantile(peaks, 0.6, 0))
+        film = _Film(figure, flow, panels, title)
         frames = map(film.frame, _steps(flow, time, runs))
         hidden = None if progress is None else not progress
         with tqdm(frames, Path(path).name, obj.sizes[time], unit="frame", disable=hidden) as bar:

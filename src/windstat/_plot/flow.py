@@ -143,14 +143,17 @@ class FlowMap:
         }
         return wind(self._obj.isel(index), **cast(Source, source))[_COMPONENTS]
 
-    def open(self, low: float, high: float, speeds: np.ndarray) -> list[Panel]:
-        """Draw all but the wind, for `speeds` that lie mostly between `low` and `high`."""
+    def open(self, low: float, high: float, speeds: np.ndarray, usual: float = 0) -> list[Panel]:
+        """Draw all but the wind, for `speeds` that lie mostly between `low` and `high`.
+
+        An arrow of the `usual` top speed, by default `high`, reaches to the next one.
+        """
         high = self._vmax or max(high, 1.1 * (self._vmin or 0)) or 1.0
         low = min(low, 0.9 * high) if self._vmin is None else self._vmin
         self._norm = Normalize(low, high)
         colours = None if self._filled else (self._cmap, self._norm)
         small = self.panels.faceted
-        self._brush = Brush(self.map, high, colours, self._density, small, self._options)
+        self._brush = Brush(self.map, usual or high, colours, self._density, small, self._options)
         opened = self.panels.open(self.map.size)
         for panel in opened:
             self._scenery.draw(panel.ax, small=small)

@@ -36,7 +36,7 @@ def _write_gif(frames: Iterable[Image.Image], path: Path, *, fps: float) -> None
     # Pillow's `save` and matplotlib's PillowWriter both hold every frame until the end.
     with path.open("wb") as file:
         for number, frame in enumerate(frames):
-            indexed = frame.quantize(method=Image.Quantize.MAXCOVERAGE)
+            indexed = frame.quantize(method=Image.Quantize.FASTOCTREE)
             if number == 0:
                 file.writelines(GifImagePlugin.getheader(indexed, info={"loop": 0})[0])
             duration = 10 * (round(100 * (number + 1) / fps) - round(100 * number / fps))
