@@ -61,9 +61,6 @@ class Query:
         return _load(self.modules[kind], self.name)
 
 
-_Method = Method
-
-
 def _load(module: str, name: str) -> Any:
     return getattr(import_module(f"windstat.{module}"), name)
 

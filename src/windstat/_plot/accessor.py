@@ -4,7 +4,7 @@ from typing import Any
 
 import xarray as xr
 
-from windstat._accessor import _Method
+from windstat._accessor import Method
 from windstat._core.labelled.names import DIRECTION, EASTWARD
 from windstat._core.labelled.results import kind_of
 
@@ -56,17 +56,17 @@ class PlotAccessor:
         """Draw the usual picture of this object, with the options of that method."""
         return getattr(self, _usual_plot(self._obj, options))(**options)
 
-    rose = _Method("_plot.rose")
-    density = _Method("_plot.density")
-    histogram = _Method("_plot.histogram")
-    return_levels = _Method("_plot.return_levels")
-    arrows = _Method("_plot.flow")
-    streamlines = _Method("_plot.flow")
-    texture = _Method("_plot.flow")
-    animate = _Method("_plot.animate")
-    speedup = _Method("_plot.speedup")
-    ltf = _Method("_plot.transfer")
-    qtf = _Method("_plot.transfer")
+    rose = Method("_plot.rose")
+    density = Method("_plot.density")
+    histogram = Method("_plot.histogram")
+    return_levels = Method("_plot.return_levels")
+    arrows = Method("_plot.flow")
+    streamlines = Method("_plot.flow")
+    texture = Method("_plot.flow")
+    animate = Method("_plot.animate")
+    speedup = Method("_plot.speedup")
+    ltf = Method("_plot.transfer")
+    qtf = Method("_plot.transfer")
 
 
 def _unwrapped(obj: xr.Dataset | xr.DataArray) -> xr.Dataset | xr.DataArray:

@@ -6,6 +6,7 @@ that they make anyway, and count what they exclude.
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import partial
 from typing import TypedDict, Unpack
 
 import numpy as np
@@ -68,7 +69,7 @@ def find_speed(obj: xr.Dataset | xr.DataArray, **source: Unpack[Source]) -> xr.D
     if search.choose((SPEED,), _VECTOR) is not _VECTOR:
         return search.speed_like(SPEED)
     wind = search.vector()
-    return xr.apply_ufunc(np.hypot, wind.u.astype(float), wind.v.astype(float), dask="allowed")
+    return apply_blocks(partial(np.hypot, dtype=float), wind.u, wind.v, dtypes=[float])[0]
 
 
 class _Search:
