@@ -58,7 +58,7 @@ def choose(folds: np.ndarray, bins: np.ndarray, days: np.ndarray, settings: np.n
                 _climb(settings[cell], axis, record)
 
 
-@inline
+@vector_kernel
 def _train(
     folds: np.ndarray,
     bins: np.ndarray,
@@ -78,7 +78,8 @@ def _train(
         others.fill(0.0)
         for other in range(len(folds)):
             if other != fold:
-                add_scaled(others.ravel(), 1 / mass, folds[other].ravel())
+                for level in range(len(others)):
+                    add_scaled(others[level], 1 / mass, folds[other, level])
         sum_rows(others, speeds)
         parametric_shape(others, speeds, bins, marginals[2, fold], roses[fold])
         blur_speed(others, speeds, bins, settings[_SPEED], stages[1, fold])
@@ -86,7 +87,7 @@ def _train(
     return True
 
 
-@inline
+@vector_kernel
 def _climb(settings: np.ndarray, axis: int, record: tuple) -> None:
     """Stride along one setting until the merit falls, and settle on top of the last parabola."""
     here, factor = settings[axis], math.exp(_STRIDES[axis])
