@@ -23,8 +23,10 @@ _Dims = Sequence[Sequence[Hashable]]
 
 
 def is_lazy(*arrays: Any) -> bool:
-    """Tell whether any of the DataArrays is backed by dask."""
-    return any(getattr(array, "chunks", None) is not None for array in arrays)
+    """Tell whether any of the DataArrays, Variables or arrays is backed by dask."""
+    # xarray's own `chunks` takes 30 µs, and its `data` would load a file.
+    variables = (array.variable if isinstance(array, xr.DataArray) else array for array in arrays)
+    return any(getattr(getattr(v, "_data", v), "chunks", None) is not None for v in variables)
 
 
 def as_task(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -45,26 +47,22 @@ def apply_blocks(
     Each input's `core_dims` and each output's `new_dims` come last, and are whole in every block.
     `sizes` gives the lengths of dimensions that no input has. Coordinates keep their attributes.
     """
-    core_dims = core_dims or [()] * len(arrays)
-    bare = [array.reset_coords(drop=True) for array in arrays]
-    whole: Sequence[Any] = [
-        array.chunk(dict.fromkeys(dims, -1)) if dims and is_lazy(array) else array
-        for array, dims in zip(bare, core_dims, strict=True)
-    ]
-    if sum(map(is_lazy, whole)) > 1:
-        whole = xr.unify_chunks(*whole)
+    core_dims, lazy = core_dims or [()] * len(arrays), is_lazy(*arrays)
+    if sum(bool(array.xindexes) for array in arrays) > 1:
+        xr.align(*arrays, join="exact", copy=False)
+    variables = [array.variable for array in arrays]
     outputs = xr.apply_ufunc(
-        as_task(function) if is_lazy(*arrays) else function,
-        *whole,
+        as_task(function) if lazy else function,
+        *(_with_common_chunks(variables, core_dims) if lazy else variables),
         input_core_dims=core_dims,
         output_core_dims=new_dims or [()] * len(dtypes),
-        dask="parallelized",
+        dask="parallelized" if lazy else "allowed",
         output_dtypes=list(dtypes),
         dask_gufunc_kwargs={"output_sizes": dict(sizes or {})},
         keep_attrs=False,
     )
     outputs = outputs if isinstance(outputs, tuple) else (outputs,)
-    return tuple(with_coords_of(output, *arrays) for output in outputs)
+    return tuple(_labelled(output, arrays) for output in outputs)
 
 
 def apply_cells(
@@ -135,20 +133,7 @@ def with_coords_of(array: xr.DataArray, *sources: xr.DataArray) -> xr.DataArray:
 
     Coordinates are never compared, as that would compute lazy ones.
     """
-    variables: dict[Hashable, xr.Variable] = {}
-    indexes: dict[Hashable, xr.Index] = {}
-    sizes = array.sizes
-    for source in (*sources, array):
-        own_indexes = source.xindexes
-        for name, coord in source.coords.variables.items():
-            fits = all(sizes.get(dim) == length for dim, length in coord.sizes.items())
-            if fits and name not in variables and not (name in sizes and coord.ndim == 0):
-                variables[name] = coord
-                if name in own_indexes:
-                    indexes[name] = own_indexes[name]
-    if not variables:
-        return array
-    return xr.DataArray(array.variable, xr.Coordinates(variables, indexes), name=array.name)
+    return _labelled(array.variable, (*sources, array), array.name)
 
 
 def load_metadata(array: xr.DataArray) -> xr.DataArray:
@@ -170,6 +155,33 @@ def load_metadata(array: xr.DataArray) -> xr.DataArray:
 def _run_serially(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
     with serial():
         return function(*args, **kwargs)
+
+
+def _labelled(
+    values: xr.Variable, sources: Sequence[xr.DataArray], name: Hashable = None
+) -> xr.DataArray:
+    variables: dict[Hashable, xr.Variable] = {}
+    indexes: dict[Hashable, xr.Index] = {}
+    sizes = values.sizes
+    for source in sources:
+        own_indexes = source.xindexes if source.coords else {}
+        for key, coord in source.coords.variables.items():
+            fits = all(sizes.get(dim) == length for dim, length in coord.sizes.items())
+            if fits and key not in variables and not (key in sizes and coord.ndim == 0):
+                variables[key] = coord
+                if key in own_indexes:
+                    indexes[key] = own_indexes[key]
+    return xr.DataArray(
+        values, xr.Coordinates(variables, indexes) if variables else None, name=name
+    )
+
+
+def _with_common_chunks(variables: list[xr.Variable], core_dims: _Dims) -> list[xr.Variable]:
+    whole = (
+        xr.DataArray(variable.chunk(dict.fromkeys(dims, -1)) if is_lazy(variable) else variable)
+        for variable, dims in zip(variables, core_dims, strict=True)
+    )
+    return [array.variable for array in xr.unify_chunks(*whole)]  # type: ignore[union-attr]
 
 
 def _on_flat_cells(function: Callable[..., Any], ranks: list[int], *blocks: np.ndarray) -> Any:

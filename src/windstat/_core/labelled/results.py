@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from windstat._core.kernels.status import Status
+from windstat._core.labelled.blocks import is_lazy
 from windstat._version import __version__
 
 FORMAT_VERSION = 1
@@ -27,6 +28,10 @@ KINDS = {
     "validation": "validate()",
     "transfer_function": "transfer_function()",
 }
+_STATUS_FLAGS = {
+    "flag_values": [status.value for status in Status],
+    "flag_meanings": " ".join(status.name.lower() for status in Status),
+}
 # The rest of a coordinate's encoding describes the input file's layout, which a result lacks.
 _PORTABLE_ENCODING = ("units", "calendar")
 
@@ -40,13 +45,8 @@ def described(array: xr.DataArray, long_name: str, units: str, **attrs: Any) -> 
 
 def status_variable(codes: xr.DataArray) -> xr.DataArray:
     """Label an array of `Status` values as CF flags."""
-    return described(
-        codes.astype(np.int8),
-        "status",
-        "1",
-        flag_values=[status.value for status in Status],
-        flag_meanings=" ".join(status.name.lower() for status in Status),
-    )
+    codes = codes if codes.dtype == np.int8 else codes.astype(np.int8)
+    return described(codes, "status", "1", **_STATUS_FLAGS)
 
 
 def make_result(
@@ -54,12 +54,15 @@ def make_result(
 ) -> xr.Dataset:
     """Gather described variables into a result, without computing a lazy coordinate."""
     coords: dict[Hashable, xr.Variable] = {}
+    indexes: dict[Hashable, xr.Index] = {}
     for array in variables.values():
         for name, coord in array.coords.variables.items():
-            if name not in variables:
-                coords.setdefault(name, _portable(coord))
+            if name not in variables and name not in coords:
+                coords[name] = _portable(coord)
+                if name in array.xindexes:
+                    indexes[name] = array.xindexes[name]
     data = _as_leaves({name: array.variable for name, array in variables.items()})
-    return xr.Dataset(data, coords, result_attrs(kind, settings))
+    return xr.Dataset(data, xr.Coordinates(coords, indexes), result_attrs(kind, settings))
 
 
 def result_attrs(kind: str, settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -104,7 +107,7 @@ def require_kind(obj: xr.Dataset | xr.DataArray, *kinds: str, caller: str) -> st
 
 def _as_leaves(variables: dict[Hashable, xr.Variable]) -> dict[Hashable, xr.Variable]:
     """Give each lazy variable a last layer of its own, or ``dask.compute`` may fuse it away."""
-    lazy = {name: v.data for name, v in variables.items() if v.chunks is not None}
+    lazy = {name: v.data for name, v in variables.items() if is_lazy(v)}
     used = {layer for data in lazy.values() for layer in data.dask.layers if layer != data.name}
     return variables | {
         name: variables[name].copy(deep=False, data=data.map_blocks(np.asarray, meta=data._meta))

@@ -162,10 +162,9 @@ def _sampling(records: Records) -> str:
     speed = records.series[0]
     if holds_maxima(speed, records.dim):
         return "yearly"
-    if not has_dates(speed, records.dim):
-        return "undated"
-    dates = speed.indexes[records.dim].dropna()
+    dates = speed.indexes[records.dim].values if has_dates(speed, records.dim) else np.empty(0)
+    dates = dates[dates == dates]  # NaT differs from itself
     if dates.size < 2:
         return "undated"
-    days = (dates.max() - dates.min()).days
+    days = np.timedelta64(dates.max() - dates.min()) / np.timedelta64(1, "D")
     return "yearly" if days >= _SHORTEST_YEAR * (dates.size - 1) else "series"
