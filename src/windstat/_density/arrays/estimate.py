@@ -1,12 +1,13 @@
 """From records, or their summaries, to joint densities."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from windstat._core.arrays.threads import map_slices
+from windstat._core.arrays.threads import map_slices, thread_count
 from windstat._core.kernels.status import Status
 from windstat._density.arrays.bilinear import over_range
 from windstat._density.arrays.grid import Grid
@@ -23,7 +24,7 @@ from windstat._density.kernels.classify import (
     USED,
 )
 
-_BATCH_BYTES = 8 * 2**20
+_BATCH_BYTES = 16 * 2**20
 
 
 class Estimate(NamedTuple):
@@ -91,7 +92,10 @@ class Estimator:
                 target[part] = values
 
         if cells:
-            map_slices(fill, cells, at_most=max(1, _BATCH_BYTES // (8 * self.summariser.size)))
+            # Every thread gets the same number of batches, so none waits for the last.
+            threads = thread_count()
+            rounds = math.ceil(cells * 8 * self.summariser.size / (threads * _BATCH_BYTES))
+            map_slices(fill, cells, at_most=math.ceil(cells / (threads * rounds)))
         return whole
 
     def _estimate(self, parts: Parts, density: np.ndarray) -> Estimate:
