@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 
+import windstat
 from tests.field.records import points, record, rms, scatter, vectors, weather
 from windstat._core.kernels.status import Status
 from windstat._field.arrays.sample import sample_steps
@@ -144,3 +145,10 @@ def test_too_few_stations_to_leave_one_out():
     assert (apart.windstat.cross_validate().status == Status.TOO_FEW_SAMPLES).all()
     with pytest.raises(ValueError, match="at least two stations"):
         apart.isel(station=[0]).windstat.cross_validate()
+
+
+def test_the_order_of_the_steps_does_not_change_the_choice():
+    record = windstat.synthetic_network(stations=6, days=40)
+    shuffled = record.isel(time=np.random.default_rng(0).permutation(record.sizes["time"]))
+    one, other = (ds.windstat.field(x=9.0, y=54.1) for ds in (record, shuffled))
+    xr.testing.assert_allclose(one, other.sortby("time"))

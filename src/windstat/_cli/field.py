@@ -1,5 +1,6 @@
 """``windstat field``."""
 
+import warnings
 from argparse import Namespace
 from functools import partial
 from pathlib import Path
@@ -12,6 +13,7 @@ from windstat._cli.outputs import destination, picture_path, write_netcdf, write
 from windstat._io.terrain import read_terrain
 
 _COMPONENTS = ["eastward_wind", "northward_wind"]
+_LONG_FILM = 1000
 
 
 def run(args: Namespace) -> None:
@@ -30,6 +32,9 @@ def run(args: Namespace) -> None:
         if picture:
             write_fullest_step(field, dem, picture)
         if args.animate:
+            if (frames := field.sizes.get("time", 1)) > _LONG_FILM:
+                message = f"Drawing {frames:,} frames. For fewer, use --select or --resample."
+                warnings.warn(message, stacklevel=1)
             print(f"wrote {field.windstat.plot.animate(args.animate, terrain=dem)}")
 
 

@@ -11,7 +11,15 @@ from matplotlib.ticker import ScalarFormatter
 
 from windstat._core.kernels.status import Status
 from windstat._core.labelled.blocks import load_metadata
-from windstat._core.labelled.names import EASTING, ELEVATION, LATITUDE, LONGITUDE, NORTHING, TIME
+from windstat._core.labelled.names import (
+    EASTING,
+    ELEVATION,
+    LATITUDE,
+    LONGITUDE,
+    NORTHING,
+    TIME,
+    is_grid_mapping,
+)
 
 SPEED_LABEL = "Wind speed [m/s]"
 STATION_NAMES = ("name", "station_name")
@@ -105,9 +113,7 @@ def title_coords(
     names = [
         name
         for name, coord in obj.coords.variables.items()
-        if {*coord.dims} <= {*sizes}
-        and name not in _NOT_FOR_TITLES
-        and not {"crs_wkt", "grid_mapping_name"} & {*coord.attrs}
+        if {*coord.dims} <= {*sizes} and name not in _NOT_FOR_TITLES and not is_grid_mapping(coord)
     ]
     names += [dim for dim, size in sizes.items() if dim not in names and size > 1]
     places = [n for n in names if n not in sizes and any(r.has_usual_name(n) for r in _PLACE)]

@@ -48,6 +48,11 @@ def standard_name(variable: xr.Variable | xr.DataArray) -> str:
     return str(variable.attrs.get("standard_name", "")).strip().lower()
 
 
+def is_grid_mapping(variable: xr.Variable | xr.DataArray) -> bool:
+    """Tell whether a variable describes a coordinate system."""
+    return not {"crs_wkt", "spatial_ref", "grid_mapping_name"}.isdisjoint(variable.attrs)
+
+
 def _is_something_else(standard: str) -> bool:
     # Files often carry made-up standard names ("unknown"), which must not hide a usual name.
     return re.search("gust|sea_water|wave|platform|_flag|_error", standard) is not None
@@ -91,6 +96,7 @@ ELEVATION = Role(
 )
 TIME = Role("time", "dim", ("time",), "time|times|validtime|datetime|timestamp|date|t")
 
+SECTOR_ATTRS = {"long_name": "centre of the direction sector", "units": "degree"}
 WIND_ATTRS = {
     name: {"standard_name": name, "long_name": long_name, "units": units}
     for name, long_name, units in [

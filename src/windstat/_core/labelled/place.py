@@ -8,10 +8,20 @@ import xarray as xr
 
 from windstat._core.arrays.place import true_north
 from windstat._core.labelled.blocks import load_metadata
-from windstat._core.labelled.names import EASTING, LATITUDE, LONGITUDE, NORTHING, Role
+from windstat._core.labelled.names import (
+    EASTING,
+    LATITUDE,
+    LONGITUDE,
+    NORTHING,
+    Role,
+    is_grid_mapping,
+)
 from windstat._core.labelled.units import in_metres
 
 WGS84 = pyproj.CRS.from_epsg(4326)
+
+_ROTATED_LONGITUDE = Role("rotated longitude", "x", ("grid_longitude",), "rlon")
+_ROTATED_LATITUDE = Role("rotated latitude", "y", ("grid_latitude",), "rlat")
 
 
 @dataclass(frozen=True)
@@ -54,7 +64,7 @@ def find_positions(obj: xr.Dataset | xr.DataArray) -> Positions:
 def find_crs(obj: xr.Dataset | xr.DataArray) -> pyproj.CRS | None:
     """Return the coordinate system of a CF grid mapping, or of a ``crs`` attribute."""
     for variable in _as_dataset(obj).variables.values():
-        if {"crs_wkt", "spatial_ref", "grid_mapping_name"} & set(variable.attrs):
+        if is_grid_mapping(variable):
             return pyproj.CRS.from_cf(variable.attrs)
     return pyproj.CRS.from_user_input(obj.attrs["crs"]) if "crs" in obj.attrs else None
 
@@ -73,15 +83,10 @@ def to_true_north(
             "stated. Add it with ds.rio.write_crs(...); if they are eastward and northward, set "
             "their standard_name to 'eastward_wind' and 'northward_wind'."
         )
-    x, y = axes if crs.is_geographic else (in_crs_units(axis, crs) for axis in axes)
+    x, y = axes if crs.is_geographic else (axis * crs_unit(axis, crs) for axis in axes)
     angle = np.radians(xr.apply_ufunc(lambda x, y: true_north(crs, x, y), x, y).variable)
     cos, sin = np.cos(angle), np.sin(angle)
     return u * cos - v * sin, u * sin + v * cos
-
-
-def in_crs_units(axis: xr.DataArray, crs: pyproj.CRS) -> xr.DataArray:
-    """Convert a projected coordinate that states its own unit, such as km, to that of `crs`."""
-    return axis * crs_unit(axis, crs)
 
 
 def crs_unit(axis: xr.DataArray, crs: pyproj.CRS | None) -> float:
@@ -91,10 +96,6 @@ def crs_unit(axis: xr.DataArray, crs: pyproj.CRS | None) -> float:
     metres = float(in_metres(xr.DataArray(1.0, name=axis.name, attrs=axis.attrs)))
     ratio = metres if crs is None else metres / crs.axis_info[0].unit_conversion_factor
     return 1.0 if abs(ratio - 1) < 1e-4 else ratio  # "ft" may be the survey foot
-
-
-_ROTATED_LONGITUDE = Role("rotated longitude", "x", ("grid_longitude",), "rlon")
-_ROTATED_LATITUDE = Role("rotated latitude", "y", ("grid_latitude",), "rlat")
 
 
 def _as_dataset(obj: xr.Dataset | xr.DataArray) -> xr.Dataset:

@@ -100,7 +100,7 @@ def spray(
 
 
 def geodesic(x: Numbers, c1: Numbers, c2: Numbers, n: Numbers) -> Numbers:
-    """Return y = (c2 x + a c1)**a with a = 2 / (n + 2), which solves y'' = -(n/2) y'**2 / y.
+    """Return ``y = (c2 x + a c1)**a`` with a = 2 / (n + 2), which solves y'' = -(n/2) y'² / y.
 
     These are equations 10 and 9.
 

@@ -12,12 +12,11 @@ from numpy.typing import DTypeLike
 from windstat._core.arrays.arguments import whole_number
 from windstat._core.arrays.sectors import sector_centres
 from windstat._core.labelled.blocks import apply_cells, is_lazy, with_coords_of, with_whole
+from windstat._core.labelled.names import SECTOR_ATTRS
 from windstat._core.labelled.results import make_result
 from windstat._core.labelled.source import Source, find_polar, find_speed
 from windstat._core.labelled.time import time_dim
 from windstat._distributions.kernels.gather import CALM, EXCLUDED, MISSING, TALLY_SIZE, VALID
-
-_SECTOR_ATTRS = {"long_name": "centre of the direction sector", "units": "degree"}
 
 
 @dataclass(frozen=True)
@@ -105,7 +104,7 @@ class Records:
         counted["count"] = with_coords_of(counted["count"], self.series[0])
         result = make_result(kind, variables | counted, {**settings, "sectors": self.sectors})
         if self.sectors is not None:
-            result.coords["sector"] = ("sector", sector_centres(self.sectors), _SECTOR_ATTRS)
+            result.coords["sector"] = ("sector", sector_centres(self.sectors), SECTOR_ATTRS)
         return result
 
     def _counts(self, count: xr.DataArray, tally: xr.DataArray) -> dict[str, xr.Variable]:

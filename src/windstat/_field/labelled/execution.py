@@ -13,7 +13,6 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from windstat._core.labelled.blocks import CHUNK_BYTES, as_task
-from windstat._field.arrays.sample import sample_steps
 from windstat._field.arrays.sites import Stations
 from windstat._field.arrays.tuning import SUMMARY
 
@@ -32,12 +31,12 @@ class Model(Protocol):
 class Job(NamedTuple):
     """How to make a model from the stations and a sample, and what to ask of it.
 
-    `sites` takes one slice for each axis of `shape`. Without `sampled`, the sample has no steps
-    and one model serves all cells. Each of `groups` names quantities that one task computes.
+    `sites` takes one slice for each axis of `shape`. `sample` lists the sample's steps; with none,
+    one model serves all cells. Each of `groups` names quantities that one task computes.
     """
 
     model: Callable[[Stations, np.ndarray], Model]
-    sampled: bool
+    sample: np.ndarray
     groups: Sequence[tuple[str, ...]]
     shape: tuple[int, ...]
     sites: Callable[[tuple[slice, ...]], Any]
@@ -68,11 +67,10 @@ class InMemory:
         size = math.prod(job.shape)
         values = {name: np.empty((*cells, steps, size)) for name in quantities}
         summary = np.empty((*cells, len(SUMMARY) + count))
-        sample = sample_steps(steps * job.sampled, count)
         model = None
         for cell in np.ndindex(*cells):
-            if job.sampled or model is None:
-                model = job.model(stations, wind[cell][sample])
+            if job.sample.size or model is None:
+                model = job.model(stations, wind[cell][job.sample])
             model.fill(wind[cell], sites, {name: array[cell] for name, array in values.items()})
             summary[cell] = model.summary
         shape = (*cells, steps, *job.shape)
@@ -123,11 +121,11 @@ class Lazy:
         return Outcome(values, summary, wind)
 
     def _models(self, job: Job, stations: Any, wind: Any) -> dict[tuple[int, ...], Any]:
-        *cells, steps, count = wind.shape
-        if not (job.sampled and steps):
+        *cells, _, count = wind.shape
+        if not job.sample.size:
             model = self.share(job.model, stations, np.empty((0, count), complex))
             return dict.fromkeys(np.ndindex(*cells), model)
-        sample = wind[..., sample_steps(steps, count), :].rechunk({-2: -1})
+        sample = wind[..., job.sample, :].rechunk({-2: -1})
         blocks = sample.to_delayed(optimize_graph=False)
         return {
             cell: self.share(partial(_fit, job.model), stations, blocks[cell].item())

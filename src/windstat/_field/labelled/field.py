@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from functools import partial
 from typing import Any, Unpack
 
+import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
@@ -150,4 +151,5 @@ def _job(problem: Problem, targets: Targets, quantities: list[str]) -> Job:
     sampled = errors or problem.settings.smoothing is None
     # A task with two outputs would stay in memory until dask came round to storing the second.
     groups = [(name,) for name in quantities]
-    return Job(spline, sampled, groups, targets.shape, tile)
+    sample = problem.network.sample() if sampled else np.empty(0, np.intp)
+    return Job(spline, sample, groups, targets.shape, tile)

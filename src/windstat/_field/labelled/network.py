@@ -12,10 +12,12 @@ import xarray as xr
 from windstat._core.arrays.place import centre_longitude, longitude_near
 from windstat._core.arrays.samples import wind_from_polar, wind_from_vector
 from windstat._core.labelled.blocks import is_lazy, with_coords_of
+from windstat._core.labelled.names import is_grid_mapping
 from windstat._core.labelled.place import Positions, crs_unit, find_positions
 from windstat._core.labelled.source import Polar, Source, find_wind
-from windstat._core.labelled.time import optional_time_dim
+from windstat._core.labelled.time import elapsed_seconds, optional_time_dim
 from windstat._field.arrays.plane import Plane, require_one_map
+from windstat._field.arrays.sample import sample_steps
 
 MOST_STATIONS = 5000
 
@@ -104,6 +106,14 @@ class Network:
             records.append(data.reshape(*data.shape[: dims.index(step) + 1], self.placed.size))
         return records
 
+    def sample(self) -> np.ndarray:
+        """Return the steps from which settings are chosen, the same in any order of the record."""
+        if self.time is None:
+            return np.zeros(1, np.intp)
+        chosen = sample_steps(self.first.sizes[self.time], self.placed.size)
+        seconds = elapsed_seconds(self.first, self.time)
+        return chosen if seconds is None else np.sort(np.argsort(seconds, kind="stable")[chosen])
+
     def names(self, which: np.ndarray) -> str:
         """List some of the stations for a message."""
         x = self.positions.x
@@ -125,9 +135,7 @@ class Network:
         unwanted = [
             name
             for name, coord in self.first.coords.variables.items()
-            if name in own
-            or set(coord.dims) & set(self.station_dims)
-            or {"crs_wkt", "spatial_ref", "grid_mapping_name"} & set(coord.attrs)
+            if name in own or set(coord.dims) & set(self.station_dims) or is_grid_mapping(coord)
         ]
         return with_coords_of(array, self.first if stations else self.first.drop_vars(unwanted))
 

@@ -10,6 +10,7 @@ import xarray as xr
 
 from windstat._core.arrays.place import longitude_near
 from windstat._core.labelled.place import crs_unit, find_crs
+from windstat._core.labelled.results import kind_of
 from windstat._field.arrays.exposure import Raster
 from windstat._field.labelled.network import Network
 from windstat._terrain.labelled.geometry import axis_values, grid_geometry
@@ -78,6 +79,7 @@ def _as_maps(terrain: Any, model: str, lazy: bool) -> xr.DataArray:
     if not (isinstance(terrain, xr.DataArray) and "direction" in terrain.coords):
         chunk = lazy and isinstance(terrain, xr.DataArray | xr.Dataset)
         return speedup(terrain.chunk() if chunk else terrain, model=model)
+    kind_of(terrain)  # refuses maps of a newer format
     maps = terrain if "direction" in terrain.dims else terrain.expand_dims("direction")
     if set(maps.dims) != {"direction", "y", "x"}:
         raise ValueError(

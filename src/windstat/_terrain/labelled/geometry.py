@@ -9,7 +9,7 @@ import xarray as xr
 
 from windstat._core.arrays.place import true_north
 from windstat._core.arrays.units import length_factor
-from windstat._core.labelled.units import in_metres
+from windstat._core.labelled.place import crs_unit
 
 
 def axis_values(axis: xr.DataArray, crs: pyproj.CRS | None) -> np.ndarray:
@@ -27,12 +27,9 @@ def axis_values(axis: xr.DataArray, crs: pyproj.CRS | None) -> np.ndarray:
             "on a regular grid with interp."
         )
     if crs is None:
-        return in_metres(xr.DataArray(values, name=axis.name, attrs=axis.attrs)).values
-    metres = length_factor(str(axis.attrs.get("units", "")))
-    if crs.is_geographic or metres is None:
-        return values
-    ratio = metres / _unit(crs)
-    return values if abs(ratio - 1) < 1e-4 else values * ratio  # "ft" may be the survey foot
+        return values * crs_unit(axis, None)
+    is_length = length_factor(str(axis.attrs.get("units", ""))) is not None
+    return values * crs_unit(axis, crs) if is_length else values
 
 
 def grid_geometry(
