@@ -216,7 +216,7 @@ CASES = {
     ),
     "NSRDB": case(
         """
-        Source,Location ID,City,State,Country,Latitude,Longitude,Time Zone,Elevation,Local Time Zone,Wind Speed Units
+        Source,Location ID,City,State,Country,Latitude,Longitude,Time Zone,Elevation,Local Time Zone,Wind Speed
         NSRDB,100200,-,-,-,40.125,-105.25,0,1650,-7,m/s
         Year,Month,Day,Hour,Minute,GHI,Wind Speed,Wind Direction
         2021,3,4,5,30,0,2.5,311
@@ -251,6 +251,11 @@ CASES = {
         """
         Date/time,Top;wind_speed;Avg,Top;wind_speed;Max,Top;wind_speed;StdDev,Top;wind_speed;Count,Vane;wind_direction;Avg,Vane;wind_direction;StdDev,V1;Avg
         2021-03-04 05:00:00,7.5,9.9,0.8,600,200,6,12.5
+
+        [System]
+        serial=D000001
+        [Top;wind_speed]
+        statistics=Avg,Max,StdDev,Count
         """,
         [7.5], [200], "2021-03-04T05", {"units": "m/s"},
     ),
@@ -268,7 +273,7 @@ CASES = {
     "HOBO": case(
         """
         "Plot Title: 2001"
-        "#","Date Time, GMT-05:00","Wind Speed, mph (LGR S/N: 2001, SEN S/N: 3001)","Gust Speed, mph (LGR S/N: 2001, SEN S/N: 3001)","Wind Direction, ø (LGR S/N: 2001, SEN S/N: 3002)"
+        "#","Date Time, GMT-05:00","Wind Speed, mph (LGR S/N: 2001, SEN S/N: 3001, LBL: Roof)","Gust Speed, mph (LGR S/N: 2001, SEN S/N: 3001)","Wind Direction, ø (LGR S/N: 2001, SEN S/N: 3002)"
         1,03/14/21 12:00:00 AM,10.0,15.0,200.5
         2,03/14/21 01:00:00 PM,20.0,25.0,210.5
         """,
@@ -365,6 +370,165 @@ CASES = {
         "年月日時,平均風速(m/s),最大瞬間風速(m/s),風向\n2021/3/4 5:00:00,3.5,7.0,180\n".encode("cp932"),
         [3.5], [180], "2021-03-04T05",
     ),
+    "JMA": case(
+        """
+        ダウンロードした時刻：2024/01/02 03:04:05
+
+        ,岬,岬,岬,岬,岬
+        年月日時,風速(m/s),風速(m/s),風速(m/s),風速(m/s),風速(m/s)
+        ,,,風向,風向,
+        ,,品質情報,,品質情報,均質番号
+        2021/3/4 5:00:00,3.5,8,東北東,8,1
+        2021/3/4 6:00:00,0.1,8,静穏,8,1
+        """,
+        [3.5, 0.1], [67.5, NAN], "2021-03-04T05",
+    ),
+    "KMA": case(
+        "지점,지점명,일시,풍속(m/s),풍향(16방위)\n999,섬,2021-03-04 05:00,3.5,250\n".encode("cp949"),
+        [3.5], [250], "2021-03-04T05", station="999", name="섬",
+    ),
+    "NOAA CO-OPS": case(
+        """
+        Date Time, Speed, Direction, Direction, Gust, X, R
+        2021-03-04 05:00,4.5,101.00,E,7.5,0,0
+        """,
+        [4.5], [101], "2021-03-04T05", {"units": "m/s"},
+    ),
+    "NOAA ISD, abbreviated": case(
+        """
+          USAF  WBAN YR--MODAHRMN DIR SPD GUS CLG SKC
+        012340 99999 202103040550 210  10 ***  15 OVC
+        012340 99999 202103040650 990   3 *** *** CLR
+        """,
+        [10 * MPH, 3 * MPH], [210, NAN], "2021-03-04T05:50", station="012340",
+    ),
+    "NOAA GSOD, fixed width": case(
+        """
+        STN--- WBAN   YEARMODA    TEMP       DEWP      SLP        STP       VISIB      WDSP     MXSPD   GUST    MAX     MIN   PRCP   SNDP   FRSHTT
+        012340 99999  20210304    40.0 24    30.0 24  1010.0 24  1009.0 24    6.0  6   12.5 24   20.0  999.9    45.0*   35.0   0.00G 999.9  000000
+        """,
+        [12.5 * KNOT], None, "2021-03-04", station="012340",
+    ),
+    "KNMI, hourly mean alone": case(
+        "# STN,YYYYMMDD,   HH,   DD,   FH\n  999,20210304,    5,  120,   50\n",
+        [5], [120], "2021-03-04T05",
+    ),
+    "SMHI, older": case(
+        """
+        Stationsnamn;Klimatnummer;Mäthöjd (meter över marken)
+        Ön;12345;10.0
+
+        Datum;Tid (UTC);Vindhastighet;Kvalitet
+        2021-03-04;05:00:00;2.1;G
+        """,
+        [2.1], None, "2021-03-04T05", station="12345", name="Ön",
+    ),
+    "FMI, in Finnish": case(
+        """
+        Havaintoasema,Vuosi,Kuukausi,Päivä,Aika [Paikallinen aika],Keskituulen nopeus [m/s]
+        Niemi,2021,3,4,05:00,5.2
+        """,
+        [5.2], None, "2021-03-04T05", station="Niemi",
+    ),
+    "MET Norway": case(
+        """
+        Navn;Stasjon;Tid(norsk normaltid);Middelvind
+        Fyret;SN99999;04.07.2021 06:00;8,5
+        Data er gyldig per 05.07.2021 (CC BY 4.0), Meteorologisk institutt (MET);;;
+        """,
+        [8.5], None, "2021-07-04T05", station="SN99999", name="Fyret",
+    ),
+    "AEMET": case(
+        """
+        "Fecha y hora oficial","Velocidad del viento (km/h)","Dirección del viento","Racha (km/h)","Dirección de racha"
+        "14/03/2021 06:00","36","Noroeste","50","Oeste"
+        "14/03/2021 05:00","18","Sudeste","30","Sur"
+        """,
+        [5, 10], [135, 315], "2021-03-14T05",
+    ),
+    "INMET, BDMEP": case(
+        """
+        Nome: PRAIA
+        Codigo Estacao: A999
+        Latitude: -30.5
+        Longitude: -50.25
+
+        Data Medicao;Hora Medicao;VENTO, DIRECAO HORARIA (gr)(° (gr));VENTO, VELOCIDADE HORARIA(m/s);
+        2021-03-04;0500;null;null;
+        2021-03-04;0600;120;3,5;
+        """,
+        [NAN, 3.5], [NAN, 120], "2021-03-04T05", station="A999", name="PRAIA", lon=-50.25,
+    ),
+    "INMET, web table": case(
+        """
+        "Data";"Hora (UTC)";"Vel. Vento (m/s)";"Dir. Vento (m/s)";"Raj. Vento (m/s)"
+        "14/03/2021";"0500";"3,5";"120,0";"9,0"
+        """,
+        [3.5], [120], "2021-03-14T05",
+    ),
+    "Bureau of Meteorology, averages": case(
+        """
+        hd,Station Number,Latitude to four decimal places - in degrees,Longitude to four decimal places - in degrees,Year Month Day Hours Minutes in YYYY,MM,DD,HH24,MI format in Local standard time,Average wind speed in last 30 minutes in km/h where observations count >= 12,Quality of average wind speed in last 30 minutes
+        hd,9001,-33.5,151.25,2021,03,04,05,30,18,Y
+        """,
+        [5], None, "2021-03-04T05:30", lat=-33.5, lon=151.25,
+    ),
+    "Bureau of Meteorology, date and time": case(
+        """
+        hm,Station Number,Day/Month/Year in DD/MM/YYYY format,Hour24:Minutes  in HH24:MI format in Local standard time,Wind speed in km/h,Wind direction in degrees true,#
+        hm,  9001,04/03/2021,05:30,18.0,140,#
+        hm,  9001,04/03/2021,06:00,36.0,150,#
+        """,
+        [5, 10], [140, 150], "2021-03-04T05:30",
+    ),
+    "rp5": case(
+        """
+        "Local time in Town";"T";"Po";"U";"DD";"Ff";"ff10";"ff3"
+        "04.03.2021 08:00";"1.5";"750.0";"90";"Calm, no wind";"0";"";"";
+        "04.03.2021 05:00";"1.5";"750.0";"90";"Wind blowing from the south-southeast";"4";"9";"11";
+        """,
+        [4, 0], [157.5, NAN], "2021-03-04T05",
+    ),
+    "Vortex": case(
+        """
+        Lat=50.5  Lon=10.25  Hub-Height=120  Timezone=-03.0   ASL-Height(avg. 3km-grid)=70
+
+        YYYYMMDD HHMM  M(m/s) D(deg)  T(C)  De(k/m3)
+        20210304 0200    6.5    210   2.0    1.25
+        """,
+        [6.5], [210], "2021-03-04T05", lat=50.5, lon=10.25, sensor_height=120,
+    ),
+    "windPRO": case(
+        "UTC offset [minutes]:\t+60\n\n"
+        "TimeStamp\tMeanWindSpeedUID_90.0m|Mean wind speed|L-1.00|U75.00\t"
+        "DirectionUID_90.0m|Wind direction|L0.00|U360.00\tDataStatus_MeanWindSpeedUID_90.0m\n"
+        "\t[m/s]\t[Degrees]\t\n2021-03-04 06:00\t6.5\t210\t0\n",
+        [6.5], [210], "2021-03-04T05", sensor_height=90,
+    ),
+    "Windcube": case(
+        "GPS Location=Lat:55.5N, Long:8.25W\ntimezone=UTC+1\n"
+        "Timestamp (end of interval)\t40m Wind Speed (m/s)\t40m Wind Speed Dispersion (m/s)\t"
+        "40m Wind Direction (°)\t40m Z-wind (m/s)\n2021/03/04 06:00\t6.5\t0.8\t210\t0.1\n",
+        [6.5], [210], "2021-03-04T05", lat=55.5, lon=-8.25, sensor_height=40,
+    ),
+    "Weather Underground, station": case(
+        """
+        Time,WindDirection,WindDirectionDegrees,WindSpeedMPH,WindSpeedGustMPH,DateUTC<br>
+        2021-03-04 05:00:00,NNW,333,10.0,15.0,2021-03-04 13:00:00,
+        <br>
+        """,
+        [10 * MPH], [333], "2021-03-04T05",
+    ),
+    "clock named for its zone": case(
+        "DATE (MM/DD/YYYY),MST,Wind Speed [m/s]\n3/3/2021,22:00,6.5\n", [6.5], None, "2021-03-04T05"
+    ),
+    "dates under an unknown name": case(
+        "Czas pomiaru;ws (m/s)\n2021030405;3,5\n2021030406;4,5\n", [3.5, 4.5], None, "2021-03-04T05"
+    ),
+    "R's write.table": case(
+        '"date" "ws" "wd"\n"1" 2021-03-04 05:00:00 3.5 280\n"2" 2021-03-04 06:00:00 4.5 NA\n',
+        [3.5, 4.5], [280, NAN], "2021-03-04T05", {"units": "m/s"},
+    ),
 }  # fmt: skip
 
 
@@ -405,3 +569,71 @@ def test_stations_listed_in_the_preamble(read):
     """)
     assert ds.lat.values.tolist() == [52.5, 48.0]
     assert ds.wind_speed.values.tolist() == [[1.0, 2.0]]
+
+
+def test_listed_stations_with_names_of_several_words(read):
+    ds = read("""
+        # STN         LON(east)   LAT(north)  ALT(m)      NAME
+        # 998         4.500       52.500      0.00        Dijk
+        # 999         5.250       52.125      1.90        De Polder
+        # STN,YYYYMMDD,H,   DD,   FF
+          998,20210304,    5,  120,   60
+          999,20210304,    5,  130,   10
+    """)
+    assert ds.lon.values.tolist() == [4.5, 5.25]
+
+
+def test_a_row_of_heights_is_not_data(read):
+    text = """
+        1,Town,CO,US,2021,40.125,-105.25,1650,1,8760
+        Modelled wind
+        Temperature,Pressure,Speed,Direction,Temperature,Pressure,Speed,Direction
+        C,atm,m/s,Degrees,C,atm,m/s,Degrees
+        40,40,40,40,80,80,80,80
+        2.0,0.8,5.5,90,1.5,0.8,6.5,95
+    """
+    ds = read(text, speed="Speed 80m").squeeze()
+    assert (ds.wind_speed, ds.wind_from_direction, ds.sensor_height) == (6.5, 95, 80)
+
+
+@pytest.mark.parametrize("column", ["Wind_turbine_name", "Station/Location"])
+def test_stations_that_take_turns_are_kept_apart(read, column):
+    ds = read(f"{column};Date;ws (m/s)\nA;2021-03-04;1\nB;2021-03-05;2\n")
+    assert ds.station.values.tolist() == ["A", "B"]
+
+
+def test_times_of_day_are_not_stations(read):
+    with pytest.raises(ValueError, match="Several columns could be the wind speed"):
+        read("Date,WindDir9am,WindDir3pm,WindSpeed9am,WindSpeed3pm\n2021-03-04,W,N,20,24\n")
+
+
+def test_sunrise_is_not_the_time_of_day(read):
+    ds = read("station,date,Sunrise,ws (m/s)\nA,2021-03-04,07:10,3\nB,2021-03-04,07:20,4\n")
+    assert ds.time.values.tolist() == [np.datetime64("2021-03-04", "ns").item()]
+
+
+@pytest.mark.parametrize(
+    "preamble",
+    [
+        "-22,5;LATITUDE:\n-43,25;LONGITUDE:",
+        ";Latitude;-22,5\n;Longitude;-43,25",
+        "Latitude: (22.5)\nLongitude: 43.25-",
+        "Latitude: –22.5\nLongitude: –43.25",
+    ],
+)
+def test_ways_to_write_a_position(read, preamble):
+    ds = read(f"{preamble}\nws (m/s);date\n3,5;2021-03-04\n")
+    assert (ds.lat.item(), ds.lon.item()) == (-22.5, -43.25)
+
+
+def test_a_position_is_not_lost_in_silence(read):
+    with pytest.warns(UserWarning, match="Cannot make out the position on line 1"):
+        ds = read("Mast at 52.5 latitude and 4.25 longitude\ndate,ws (m/s)\n2021-03-04,3.5\n")
+    assert "lon" not in ds.coords
+
+
+def test_coded_directions_of_manned_stations_are_not_degrees(read):
+    rows = [f"2021-03-{day:02d};1200;{day + 5};3,5" for day in range(1, 32)]
+    header = "Data Medicao;Hora Medicao;VENTO, DIRECAO HORARIA(codigo);VENTO, VELOCIDADE(m/s)"
+    with pytest.raises(ValueError, match="direction_units='10 degrees'"):
+        read("\n".join([header, *rows]))

@@ -150,3 +150,9 @@ def test_a_refused_write_leaves_the_file_whole(network, write):
         with pytest.raises(ValueError, match=message):
             obj.windstat.to_tab(path, height=10, **options)
     assert path.read_text() == "before"
+
+
+def test_a_network_at_one_time_is_not_a_record(tmp_path):
+    moment = windstat.synthetic_network(stations=3, days=2).isel(time=0)
+    with pytest.raises(ValueError, match="holds one station, and this has 3"):
+        moment.windstat.to_tab(tmp_path / "site.tab", height=10)

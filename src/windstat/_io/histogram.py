@@ -1,7 +1,7 @@
 """One station's histogram of speed and direction: what a ``.tab`` file holds."""
 
 import warnings
-from collections.abc import Hashable, Mapping
+from collections.abc import Container, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -83,7 +83,7 @@ def _overlaps(centres: np.ndarray) -> np.ndarray:
     return np.maximum(1 - np.abs(apart) / width, 0).round(12)
 
 
-def _only_station(sizes: Mapping[Hashable, int], kept: tuple[Hashable, ...]) -> dict[Hashable, int]:
+def _only_station(sizes: Mapping[Hashable, int], kept: Container[Hashable]) -> dict[Hashable, int]:
     others = {dim: size for dim, size in sizes.items() if dim not in kept}
     if several := [dim for dim, size in others.items() if size > 1]:
         raise ValueError(
@@ -96,7 +96,8 @@ def _only_station(sizes: Mapping[Hashable, int], kept: tuple[Hashable, ...]) -> 
 def count_record(record: xr.Dataset, sectors: int, bin_width: float, source: Source) -> Histogram:
     """Count a record. Calms are shared among the sectors in proportion to their frequency."""
     polar = wind(record, **source)[["wind_speed", "wind_from_direction"]].reset_coords(drop=True)
-    polar = polar.isel(_only_station(polar.sizes, (time_dim(polar),))).compute()
+    times = {time_dim(polar)} - {"station"}  # all that is left of a network at one time
+    polar = polar.isel(_only_station(polar.sizes, times)).compute()
     speed, direction = (array.values for array in polar.values())
     aimed = np.isfinite(speed) & np.isfinite(direction)
     if not aimed.any():

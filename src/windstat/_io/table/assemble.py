@@ -94,7 +94,10 @@ def _disagreement(rows: pd.DataFrame, stations: Sequence[str], names: Sequence[s
     if clash["file"].nunique() > 1:
         other = "files='stations' if the files are different stations"
     else:
-        other = "station= if a column tells stations apart, or timezone= if summer time ends there"
+        other = (
+            "station= if a column tells stations apart, time= if one gives the time of day, or "
+            "timezone= if summer time ends there"
+        )
     return (
         f"Duplicate times disagree ({groups.ngroups:,} in all): station {stations[station]!r} has "
         f"different values at {time}, in {' and '.join(where)}. Pass duplicates='first' or "

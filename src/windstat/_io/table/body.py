@@ -16,6 +16,7 @@ from windstat._io.table.layout import Layout, is_blank
 
 Note = Callable[[str], None]
 
+_SETTING = re.compile(r"\[[^\]]+\]\s*$|[a-zA-Z][\w.]* ?=")  # a logger's set-up, after its data
 _SUMMARY = re.compile(
     r"(grand)?totals?|sum(me|ma|mary)?|gesamt|mean|average|avg|mittel(wert)?|moyenne|median?"
     r"|m(ax|in)(imum)?|count|std(ev)?|end(of)?(data|file)?"
@@ -107,7 +108,7 @@ def load(layout: Layout, columns: Iterable[Column], options: Options, note: Note
 
 
 def _row_numbers(layout: Layout, note: Note) -> list[int]:
-    """List the lines of data: not blank ones, a repeated header or the totals at the end."""
+    """List the lines of data: not blank ones, a repeated header, or what follows the table."""
     lines = layout.lines
     above = set(lines[: layout.start]) - {lines[layout.start]}
     numbers = [
@@ -115,6 +116,8 @@ def _row_numbers(layout: Layout, note: Note) -> list[int]:
         for number, line in enumerate(lines[layout.start :], layout.start)
         if (line.lstrip()[:1].isalnum() or not is_blank(line)) and line not in above
     ]
+    while len(numbers) > 1 and _SETTING.match(lines[numbers[-1]]):
+        numbers.pop()
     while len(numbers) > 1 and _is_summary(layout, lines[numbers[-1]]):
         if re.search(r"\d", lines[numbers[-1]]):
             note(f"Line {numbers[-1] + 1} sums up the table, and was left out.")

@@ -13,7 +13,7 @@ UNREADABLE = -math.inf
 NINES = (99.0, 99.9, 99.99, 990.0, 999.0, 999.9, 9999.0)
 
 _MISSING = re.compile(
-    r"|[-–—/*.?_x]+|m|mm|n[./]?[ad]\.?|<na>|nan|nat|null|none|nil|missing|no ?data|s/d|mq|\\n"
+    r"|[-—/*.?_x]+|m|mm|n[./]?[ad]\.?|<na>|nan|nat|null|none|nil|missing|no ?data|s/d|mq|\\n"
     r"|#(n/?[av]|[a-z/0]+[!?])"
 )
 _GROUPED = re.compile(r"[-+]?\d{1,3}(?:([,.' ])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
@@ -28,14 +28,15 @@ _DATES = (
     rf"{_MONTH} \d\d?,? .*\d{{4}}",
 )
 _DATE = re.compile(rf"(?:{_MONTH},? )?(?:{'|'.join(_DATES)})")
-_CALM = re.compile(r"calm[aeo]?|clm|c|still|windstill?e?|штиль|静穏|静风")
+_CALM = re.compile(r"calm[aeo]?|calm, no wind|clm|c|still|windstill?e?|штиль|静穏|静风")
 _CLOCK = re.compile(r"\d\d?:\d\d")
+_LOOK_ALIKES = str.maketrans("º−–", "°--")
 
 
 def tidy(text: str) -> str:
     """Trim a cell, and replace full-width and other look-alike characters by plain ones."""
     if not text.isascii():
-        text = unicodedata.normalize("NFKC", text.replace("º", "°")).replace("−", "-")
+        text = unicodedata.normalize("NFKC", text.translate(_LOOK_ALIKES))
     return text.strip()
 
 

@@ -9,11 +9,12 @@ from windstat._io.options import Options
 from windstat._io.table import cells
 from windstat._io.table.body import Note
 from windstat._io.table.columns import WIND, Column, MissingColumnError, listing, named
+from windstat._io.table.headings import read_heading
 from windstat._io.table.layout import Layout
 from windstat._io.table.units import angle_unit, speed_unit
 
 _VANE_REACH = 5.0  # metres between an anemometer and the vane that is mounted with it
-_SENSOR = re.compile(r"(ch|channel|set|sensor|[av])?\d+")
+_SENSOR = re.compile(r"(ch|channel|set|sensor|[av])?\d+|\d+[ap]m")
 _BOOMS = {"north", "south", "east", "west", "n", "s", "e", "w", "top", "bottom"}
 
 
@@ -66,12 +67,26 @@ def _candidates(layout: Layout, role: str) -> list[Column]:
     plain = [c for c in found if c.heading.is_certain or _label(c) in partners]
     plain = [c for c in plain if "lesser" not in c.heading.meanings] or plain
     if role == "direction":
-        return plain or [column for column in found if any(map(angle_unit, column.texts))]
+        plain = plain or [column for column in found if any(map(angle_unit, column.texts))]
+        return _without_compass_copies(layout, plain)
     if len(plain) > 1 and all(map(_label, plain)):  # wide: a station may lack its vane
         chosen = {column.index for column in plain}
         return [c for c in found if c.index in chosen or "speed" in c.heading.meanings]
     doubtful = [c for c in found if len(found) > 1 or any(map(speed_unit, c.texts))]
     return _without_conversions(layout, plain or doubtful)
+
+
+def _without_compass_copies(layout: Layout, directions: list[Column]) -> list[Column]:
+    """Leave out compass points that stand beside the same direction in degrees."""
+    in_degrees = [c for c in directions if any(map(cells.is_number, layout.first_values(c)))]
+    vanes = {(_label(column), column.heading.height) for column in in_degrees}
+    return [
+        column
+        for column in directions
+        if column in in_degrees
+        or not layout.first_values(column)
+        or (_label(column), column.heading.height) not in vanes
+    ]
 
 
 def _without_conversions(layout: Layout, speeds: list[Column]) -> list[Column]:
@@ -173,7 +188,8 @@ def _are_stations(firsts: list[Column], seconds: list[Column]) -> bool:
 def _of_other_stations(layout: Layout, firsts: list[Column]) -> list[Column]:
     """Find stations that a wide table would lose: "Low Head" reads as a minimum, "U" as east."""
     labels = set(map(_label, firsts))
-    if "" in labels or any(map(_SENSOR.fullmatch, labels)):
+    are_names = all("unknown" in read_heading(c.heading.label).meanings for c in firsts)
+    if not are_names or any(map(_SENSOR.fullmatch, labels)):
         return []
     speeds = (column for column in layout.columns if "speed" in column.heading.meanings)
     return [column for column in speeds if _label(column) and _label(column) not in labels]

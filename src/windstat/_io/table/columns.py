@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from windstat._core.labelled.names import EASTING, ELEVATION, LATITUDE, LONGITUDE, NORTHING
 from windstat._io.table import zones
-from windstat._io.table.cells import squash, tidy
+from windstat._io.table.cells import fold, squash, tidy
 from windstat._io.table.headings import Heading, read_heading
 from windstat._io.table.providers import Provider
 
@@ -18,21 +18,22 @@ POSITION = ("lon", "lat", "x", "y", "elevation")
 
 _STATION = (
     "(observation|weather|met)?(station|stn|sta|site|location|estacao|estacion|stazione|stasjon|mast|buoy"
-    "|turbine|airport|станция|站点|地点)"
+    "|(wind)?turbine|airport|станция|站点|地点|지점)"
 )
 _ID = "(id|identifier|no|nr|num|number|nummer|code|abbr|wmo)"
 _WHEN = (
-    "(obs|observation|ob|valid|local|reference|measurement|mess|start|end|lst|standard|iso|unix)*"
+    "(obs|observation|ob|valid|local|reference|measurement|mess|medicao|start|end|lst|standard|iso"
+    "|unix)*"
 )
 _TIME = (
-    "(date|datum|data|fecha|time|zeit|uhrzeit|tid|tijd|stamp|stempel|valid|dt|ts|epoch|klo|and"
-    "|hora|heure|hour|日期|时间|時間|日時|時刻|年月日時?|дата|время)+"
+    "(date|datum|data|fecha|time|zeit|uhrzeit|tid|tijd|stamp|stempel|valid|dt|ts|epoch|klo|aika|and"
+    "|hora|heure|hour|日期|时间|時間|日時|時刻|年月日時?|일시|дата|время)+"
 )
 _DEGREES = "(dd|deg|degrees?|decimal|north|east|n|e|wgs84)*"
 _ROLES = {
     "year": "year|yr|yy|yyyy|jahr|jaar|ano|annee|anno|vuosi|год|年",
-    "month": "month|mon|mo|monat|maand|mes|mois|mese|kk|месяц|月",
-    "day": "day|dy|tag|dag|dia|jour|giorno|pv|день|日",
+    "month": "month|mon|mo|monat|maand|mes|mois|mese|kk|kuukausi|месяц|月",
+    "day": "day|dy|tag|dag|dia|jour|giorno|pv|paiva|день|日",
     "day_of_year": "doy|dayofyear|jday|julianday|yday",
     "hour": "(hour|hr|hh|hh24|hhmm|hrmn|stunde|uur|hora|heure|ora|час|時|时)(lst|local)?",
     "minute": "minutes?|minuto|mn|mi",
@@ -40,9 +41,9 @@ _ROLES = {
     "time": f"{_WHEN}{_TIME}{_WHEN}|(yyyy|aaaa|jjjj|yy)mm(dd|jj|tt)?(hh)?(mm|mn|mi)?(ss)?",
     "zone": "(data)?(timezone|tz|aikavyohyke)|utcoffset(seconds|minutes)?|offsetfromutc",
     "station": f"{_STATION}s?{_ID}|(id|codigo|code){_STATION}|stid|icao|wmo(id)?|codigo(wmo)?"
-    "|climate(id|identifier)|usaf|indicativo",
-    "site": f"{_STATION}|origin",  # the station's identifier, or its name beside one
-    "name": f"({_STATION}s?|city)?(name|namn|navn|naam)|havaintoasema",
+    "|climate(id|identifier)|klimatnummer|usaf|indicativo",
+    "site": f"{_STATION}(location)?|origin",  # the station's identifier, or its name beside one
+    "name": f"({_STATION}s?|city)?(name|namn|navn|naam|명)|nome|nombre|havaintoasema",
     "tag": "id|code|city|place",  # the station, if nothing better names it
     "lat": f"(station|site|geogr)?({LATITUDE.usual_names}|latitud|breite(ngrad)?){_DEGREES}",
     "lon": f"(station|site|geogr)?({LONGITUDE.usual_names}|longitud|lae?nge(ngrad)?){_DEGREES}",
@@ -53,12 +54,12 @@ _ROLES = {
     "speed_units": "(wind)?(speed|ws)units?|units?",
     "height_units": "heightunits?",
 }
-_PATTERNS = {role: re.compile(pattern) for role, pattern in _ROLES.items()}
+_PATTERNS = {role: re.compile(fold(pattern)) for role, pattern in _ROLES.items()}
 # These abbreviations are a part of the date only in their place after the part before.
 _AFTER: dict[str | None, tuple[str, tuple[str, ...]]] = {
     "year": ("month", ("mm", "m")),
     "month": ("day", ("dd", "d")),
-    "day": ("hour", ("h",)),
+    "day": ("hour", ("h", "std")),
     "time": ("hour", ("h",)),
     "hour": ("minute", ("mm", "min", "m")),
     "minute": ("second", ("s",)),
@@ -126,7 +127,7 @@ def _with_provider_roles(columns: list[Column], provider: Provider) -> list[Colu
             continue
         heading = Heading(role if role in WIND else None, frozenset({"wind"}), "", None)
         columns = [
-            replace(column, role=role, heading=heading)
+            replace(column, role=role, heading=replace(heading, height=column.heading.height))
             if match
             else replace(column, role=None if column.role == role else column.role)
             for column, match in zip(columns, matches, strict=True)

@@ -11,13 +11,14 @@ _ANGLE = re.compile(
     rf"([NSEWO]?) ?([-+]?){_NUMBER}(?:[°D: ]+(?:{_NUMBER}['′M: ]*(?:{_NUMBER}(?:\"|''|′′)?)?)?)?"
     r" ?([NSEWO]?)"
 )
+_ACCOUNTANTS_MINUS = re.compile(rf"^(?:\( ?{_NUMBER} ?\)|{_NUMBER}-)$")
 _LIMITS = {"lat": 90, "lon": 360}
 _UNKNOWN = (-999.0, -999.9, -9999.0, 9999.0)
 
 
 def coordinate(role: str, label: str, text: str) -> float:
     """Return a longitude or latitude in degrees, or any other `role` in m; NaN if missing."""
-    text = cells.tidy(text)
+    text = _ACCOUNTANTS_MINUS.sub(r"-\1\2", cells.tidy(text))
     if cells.is_missing(text):
         return math.nan
     value = _degrees(text, label) if role in _LIMITS else _metres(text, label)

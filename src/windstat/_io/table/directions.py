@@ -14,10 +14,17 @@ from windstat._io.table.columns import Column
 from windstat._io.table.preamble import unit_in_legend
 from windstat._io.table.units import angle_unit
 
-_VARIABLE = re.compile(r"vrb|var|variable|variabel|vr|umlaufend")
+_VARIABLE = re.compile(r"vrb|var|variable( wind direction)?|variabel|vr|umlaufend")
 _NEGATIVE_CODES = (-1.0, -9.0, -9.9, -9.99, -99.0, -99.9, -99.99)
 _POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
 _COMPASS = {point: 22.5 * index for index, point in enumerate(_POINTS.split())}
+_CARDINALS = {
+    "n": "north|nord|norte?|nor|noord|北",
+    "s": "south|sued|sud|sur|sul|zuid|南",
+    "w": "west|ouest|ovest|oeste|西",
+    "e": "east|leste|este?|oo?st|東|东",
+}
+_CARDINAL = re.compile("|".join(f"(?P<{point}>{words})" for point, words in _CARDINALS.items()))
 _TOWARDS = re.compile(r"(?i)(?<![a-z])(wind)?to[ _]?dir|towards?\W*$|(dir\w*|blowing)[ _(]+to\W*$")
 _ENOUGH_TO_JUDGE = 30
 _MOST_CODES = 2
@@ -51,7 +58,7 @@ def _angle(text: str) -> float:
 
 
 def _compass_points(texts: pd.Series, column: Column) -> np.ndarray:
-    """Read points such as NNE or North-East. O is east beside W or Z, and west beside E."""
+    """Read points such as NNE or Noroeste. O is east beside W or Z, and west beside E."""
     used = {text: _initials(text) for text in set(texts)}
     letters = {c for point in used.values() if re.fullmatch("[nsewoz]{1,3}", point) for c in point}
     if "o" in letters and ("e" in letters) == bool(letters & {"w", "z"}):
@@ -66,7 +73,9 @@ def _compass_points(texts: pd.Series, column: Column) -> np.ndarray:
 
 
 def _initials(text: str) -> str:
-    return re.sub("north|south|east|west", lambda word: word[0][0], cells.squash(text))
+    words = cells.squash(text).removeprefix("windblowingfromthe")
+    initials = _CARDINAL.sub(lambda word: str(word.lastgroup), words)
+    return re.sub(r"([ew])([ns])$", r"\2\1", initials)  # Chinese says east-north
 
 
 def _factor(body: Body, column: Column, raw: np.ndarray) -> float:
@@ -75,7 +84,7 @@ def _factor(body: Body, column: Column, raw: np.ndarray) -> float:
         or next(filter(None, map(angle_unit, column.texts)), None)
         or unit_in_legend(body.layout.preamble, column.name, angle_unit)
     )
-    if stated is None and not body.layout.provider.name:
+    if stated is None and not body.layout.provider.units:
         _check_degrees(raw[np.isfinite(raw) & ~np.isin(raw, cells.NINES)], column)
     return angle_factor(stated or "degrees") or 1.0
 

@@ -17,21 +17,21 @@ _VOCABULARY = {
     "speed": """speed speeds spd velocity vel veloc velocidad velocidade velocita vitesse
         geschwindigkeit geschw snelheid hastighet hastighed styrke nopeus predkosc rychlost
         скорость""",
-    "wind speed": "ws wspd wspeed wdsp ff sfcwind 风速 風速 풍속",
+    "wind speed": "ws wspd wspm wspeed wdsp ff sfcwind 风速 風速 풍속",
     "wind speed sensor": "anem anemo anemometer",
     "direction": """direction directions dir drn bearing richtung richt richting riktning retning
-        direcao direccao direccion direzione suunta kierunek smer направление""",
+        direcao direccao direccion direzione suunta suunnan kierunek smer направление""",
     "wind direction": "wd wdir wddir drct dd vane 风向 風向 풍향",
     "derived": """gust gusts gst max maximum maxima maximo maximale min minimum minima std stdev
         stddev dev sd deviation sigma sig variance var peak pk hi high highest low lowest lull
-        fastest extreme rajada racha rafaga rafale raffica boe boen boeen spitze stoot puuska
+        fastest extreme rajada raj racha rafaga rafale raffica boe boen boeen spitze stoot puuska
         puuskan kast stød byvind maks høyeste højeste hogsta hoogste hochste korkein poryw massima
         desvio desviacion standardabweichung ti turbulence turbulent intensity flag flags qc q
         quality status code source uncert uncertainty error count counts samples samp availability
         chill run shear veer power energy density stress vertical vert current wave waves swell
         water rotor generator shaft nacelle yaw sound ship vessel relative apparent friction
         magnetic offset slope unit units time date height temp temperature percentile range tmx tmn
-        id type attributes sector class bin force порыв порыва максимальная
+        dispersion id type attributes sector class bin force порыв порыва максимальная
         最大 极大 瞬間 阵风 최대 순간""",
     "mean": """avg ave av average averaged mean media medio moyenne moy mittel mittlere middel medel
         gemiddelde keski horizontal horiz hor scalar hourly horaria wvt 平均 평균 средняя""",
@@ -51,6 +51,8 @@ _PERIOD = re.compile(r"(?<![\d.])(1|2|5|10|15|30|60)[ _-]?min(ute|uto)?[sn]?(?![
 _HEIGHT = re.compile(
     r"(?<![\d.])(\d+(?:[.,]\d+)?)[ _]?(?:met(?:er|re)s?|m(?!ax|in|ean|ed|oy|ph|ps|it|/))", re.I
 )
+# A date's form, a condition, or a logger's serial numbers.
+_ASIDE = re.compile(r"(?i)dd\Wmm|mm\Wdd| where .*|\(LGR S/N.*")
 _BOOM = re.compile(r"[nsew]{1,3}|[ab]")
 _LETTERS = re.compile(r"[^\W\d_]+")
 _CAMEL = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^A-Z]+")
@@ -87,7 +89,7 @@ class Heading:
 @lru_cache(maxsize=4096)
 def read_heading(name: str) -> Heading:
     """Work out what a column holds from its name."""
-    text = tidy(name)[:300].replace("[", "(")
+    text = _ASIDE.sub(" ", tidy(name)[:300]).replace("[", "(")
     text, speed_units = SPEED_UNIT.subn(" ", text)
     text, angle_units = ANGLE_UNIT.subn(" ", text)
     text = _PERIOD.sub(" ", text).replace("relative to", "to")
@@ -98,7 +100,7 @@ def read_heading(name: str) -> Heading:
     if "(" in text and "unknown" not in read_heading(text.partition("(")[0]).meanings:
         meanings.discard("unknown")  # a remark in brackets casts no doubt on the name
     label = re.sub(r"^[\W_]*((at|in|of)[ _]+)?|[\W_]+$", "", label)
-    if label.lower() in ("w", "uz", "vz") and not meanings & {"speed", "direction"}:
+    if label.lower() in ("w", "z", "uz", "vz") and not meanings & {"speed", "direction"}:
         meanings.add("derived")  # the vertical component
     quantity = _component(text, meanings) or _quantity(meanings, speed_units > 0, angle_units > 0)
     if quantity is None and not meanings & {"derived", "speed", "direction"}:

@@ -21,8 +21,12 @@ from windstat._io.table.providers import UNKNOWN, Provider, provider_by_banner, 
 
 _SAMPLE_ROWS = 25
 _MOST_ROWS_BELOW_NAMES = 4
-_BLANK = re.compile(r'[\s,;|"]*$|\s*```|[\s|+:]*[-=_]{3}[-=_\s|+:]*$|#(\s|#|$)')
+_BLANK = re.compile(r'[\s,;|"]*$|\s*```|[\s|+:]*[-=_]{3}[-=_\s|+:]*$|#(\s|#|$)|<br>$')
 _HAS_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{4}")
+_ROW_NAME = re.compile(r'"\d+"')  # R numbers its rows, and gives that column no name
+_SUBHEADING = re.compile(
+    "風向|品質情報|均質番号|現象なし情報"
+)  # direction, and three kinds of flag
 _MARKUP = re.compile(r'\s*(<[!?a-zA-Z]+[ >]|[\[{]\s*[{"]|[\[{]\s*$)')
 
 
@@ -78,7 +82,7 @@ def find_layout(lines: list[str], wanted: Sequence[str] = ()) -> Layout:
     provider = provider_by_banner(lines[0])
     keys = {cells.squash(name) for name in wanted if not name.isdigit()}
     best = None if provider else _best_header(lines, keys)
-    return _completed(best) if best else _without_header(lines, provider or UNKNOWN)
+    return _completed(_with_heights(best)) if best else _without_header(lines, provider or UNKNOWN)
 
 
 def _best_header(lines: list[str], wanted: set[str]) -> Layout | None:
@@ -110,11 +114,14 @@ def _headed_at(lines: list[str], header: int) -> Iterator[Layout]:
         _check_width(names)
         top = (dialect.split(lines[n]) for n in following[: _MOST_ROWS_BELOW_NAMES + 1])
         skipped = next((n for n, row in enumerate(top) if _is_data(row)), None)
-        if skipped is not None:
-            provider = provider_by_columns(names)
-            sample = [dialect.split(lines[n]) for n in following[skipped : skipped + _SAMPLE_ROWS]]
-            columns = describe(names, provider)
-            yield Layout(lines, dialect, header, following[skipped], columns, provider, sample)
+        if skipped is None:
+            continue
+        start = following[skipped]
+        sample = [dialect.split(lines[n]) for n in following[skipped : skipped + _SAMPLE_ROWS]]
+        if _ROW_NAME.match(lines[start]) and all(any(row[len(names) :]) for row in sample):
+            names = ["", *names]
+        provider = provider_by_columns(names)
+        yield Layout(lines, dialect, header, start, describe(names, provider), provider, sample)
 
 
 def _check_width(row: list[str]) -> None:
@@ -189,10 +196,26 @@ def _share(flags: Iterable[object]) -> float:
     return sum(truths) / len(truths)
 
 
+def _with_heights(layout: Layout) -> Layout:
+    """Move a row of heights below the units, such as 40,40,80,80, from the data to the names."""
+    first, *others = layout.sample
+    are_heights = (
+        layout.start > layout.header + 1
+        and len(first) == len(layout.columns) > 2
+        and all(cells.number(cell) > 0 and first.count(cell) > 1 for cell in first)
+    )
+    if not (are_heights and others):
+        return layout
+    columns = [replace(c, name=f"{c.name} {first[c.index]}m") for c in layout.columns]
+    start = next(_filled(layout.lines, layout.start + 1))
+    return replace(layout, start=start, columns=columns, sample=others)
+
+
 def _completed(layout: Layout) -> Layout:
     """Describe the columns with the help of the rows around their names, and name each once."""
     below = [_row_below(layout, line) for line in layout.lines[layout.header + 1 : layout.start]]
-    names, below = _with_groups(layout, [row for row in below if any(row)])
+    names = [_lowest_name(column, below) for column in layout.columns]
+    names, below = _with_groups(names, _row_above(layout), [row for row in below if any(row)])
     seen: Counter[str] = Counter()
     columns = []
     for column in describe(names, layout.provider, below, _row_above(layout)):
@@ -204,19 +227,26 @@ def _completed(layout: Layout) -> Layout:
     return replace(layout, columns=columns)
 
 
+def _lowest_name(column: Column, below: list[list[str]]) -> str:
+    """Return a column's own name, where the header names only the group that it belongs to."""
+    under = (cell for row in reversed(below) for cell in row[column.index : column.index + 1])
+    return next(filter(_SUBHEADING.fullmatch, under), column.name)
+
+
 def _is_compass_called_wind(layout: Layout, column: Column) -> bool:
     values = layout.first_values(column)
     return column.heading.meanings == {"wind"} and any(re.fullmatch("[NSEW]+", v) for v in values)
 
 
-def _with_groups(layout: Layout, below: list[list[str]]) -> tuple[list[str], list[list[str]]]:
+def _with_groups(
+    names: list[str], above: list[str], below: list[list[str]]
+) -> tuple[list[str], list[list[str]]]:
     """Tell repeated names apart by a row above or below. Return them, and the other rows below."""
-    names = [column.name for column in layout.columns]
     counts = Counter(names)
     repeated = [counts[name] > 1 and read_heading(name).quantity is not None for name in names]
     if not any(repeated):
         return names, below
-    for groups, others in ((below[0] if below else [], below[1:]), (_row_above(layout), below)):
+    for groups, others in ((below[0] if below else [], below[1:]), (above, below)):
         groups = groups + [""] * len(names)
         longer = [
             f"{groups[n]} {name}".strip() if repeated[n] else name for n, name in enumerate(names)

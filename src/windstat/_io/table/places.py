@@ -23,6 +23,7 @@ Place = dict[str, Any]  # some of POSITION, "sensor_height" and "name"
 UNNAMED = ""
 
 _VAGUE = ("id", "name", "code", "city", "place")
+_MENTION = re.compile(r"(?i)\b(lat|lon)(?:g?itude)?\b")
 _MOVED = {"lon": 0.02, "lat": 0.02, "x": 2000.0, "y": 2000.0, "elevation": 50.0}
 
 
@@ -102,12 +103,23 @@ def places_of_table(
         if (groups[role].max() - groups[role].min() > _MOVED[role]).any():
             body.note("A station's position changes from row to row, and the last one is kept.")
     in_rows = _last_values(groups)
-    return {name: of_file | (in_list(name) or {}) | in_rows.get(name, {}) for name in names}
+    found = {name: of_file | (in_list(name) or {}) | in_rows.get(name, {}) for name in names}
+    _note_unread_position(body, set(facts).union(*listed, *found.values()))
+    return found
+
+
+def _note_unread_position(body: Body, known: set[str]) -> None:
+    """Warn if the preamble gives a latitude or a longitude that is not among the `known` roles."""
+    for number, line in enumerate(body.layout.preamble, 1):
+        mentioned = {word.lower() for word in _MENTION.findall(line)}
+        if mentioned - known and re.search(r"\d", line):
+            body.note(_left_out(f"Cannot make out the position on line {number}."))
+            return
 
 
 def _place_of_facts(facts: Facts, note: Note) -> Place:
     place: Place = {"name": station_name(facts["name"][1])} if "name" in facts else {}
-    for role in facts.keys() & set(POSITION):
+    for role in facts.keys() & {*POSITION, "sensor_height"}:
         try:
             place[role] = coordinate(role, *facts[role])
         except ValueError as error:
@@ -137,7 +149,7 @@ def _place_columns(body: Body, note: Note | None = None) -> pd.DataFrame:
     return pd.DataFrame(values, range(len(body)))
 
 
-def _left_out(error: ValueError) -> str:
+def _left_out(error: ValueError | str) -> str:
     return f"{error} It was left out; give the position with stations=."
 
 

@@ -6,7 +6,7 @@ from datetime import tzinfo
 
 from windstat._io.table import cells, zones
 from windstat._io.table.columns import POSITION, role_of
-from windstat._io.table.dialects import DIALECTS
+from windstat._io.table.dialects import DIALECTS, Dialect
 from windstat._io.table.headings import read_heading
 from windstat._io.table.providers import Provider
 from windstat._io.table.units import speed_unit
@@ -16,14 +16,14 @@ Facts = dict[str, tuple[str, str]]  # role: (the label in the file, the value)
 _ROLES = ("station", "site", "name", "zone", *POSITION)
 _LABELLED = re.compile(r"([^:=]{1,40}?)\s*[:=][\s;,]*(.*?)[\s;,]*")
 _IN_PROSE = re.compile(
-    r"(?i)\b(lat(?:itude)?|lon(?:gitude)?|elevation|altitude)\b\s*[:=]?\s*"
+    r"(?i)\b(lat(?:itude)?|lon(?:g|gitude)?|elevation|altitude)\b\s*[:=]?\s*"
     r"((?:[NSEW] ?)?[-+]?\d+(?:[.,]\d+)?(?: ?°)?(?: ?(?:[NSEW]|m|ft)\b)?)(?=$|[\s,;]+(?!\d))"
 )
 # "in 0.1 m/s" states a unit, and "accurate to 0.1 m/s" or "above 30 knots" does not.
 _AMOUNT = re.compile(r"(?i)(?P<scale>(?:\bin|units?\W|[(\[,;]) *)?(?<![-^\d])\d+(?:[.,/]\d+)* *")
 _CALM_THRESHOLD = re.compile(r"(?i)calm threshold\W+[\d.,]+")
 _ABOUT_UNITS = re.compile(r"(?i)\b(units?|einheit)\b")
-_ABOUT_TIME = re.compile(r"(?i)\b(times?|timestamps?|dates?|zeit\w*)\b")
+_ABOUT_TIME = re.compile(r"(?i)\b(times?|timestamps?|dates?|zeit\w*|horas?|heures?)\b")
 
 
 def station_facts(preamble: Sequence[str], provider: Provider) -> tuple[Facts, list[Facts]]:
@@ -32,7 +32,8 @@ def station_facts(preamble: Sequence[str], provider: Provider) -> tuple[Facts, l
     facts: Facts = {}
     listed: list[Facts] = []
     for number, line in enumerate(lines):
-        rows = [_identified(row) for row in _small_table(lines, number)]
+        tables = (_small_table(lines, number, dialect) for dialect in DIALECTS)
+        rows = [_identified(row) for row in max(tables, key=len)]
         if len({row.get("station") for row in rows}) > 1:
             listed = rows
         else:
@@ -54,24 +55,21 @@ def _identified(facts: Facts) -> Facts:
     return {"name" if "station" in facts else "station": facts["site"]} | others
 
 
-def _small_table(lines: Sequence[str], header: int) -> list[Facts]:
+def _small_table(lines: Sequence[str], header: int, dialect: Dialect) -> list[Facts]:
     """Read a line of labels with lines of values below it."""
-    for dialect in DIALECTS:
-        labels = dialect.split(lines[header])
-        roles = [role_of(label) for label in labels]
-        enough = _ROLES if dialect.separator else POSITION  # any sentence has words between spaces
-        if sum(role in enough for role in roles) < 2 or any(map(_is_no_label, labels)):
-            continue
-        rows = []
-        for line in lines[header + 1 :]:
-            row = dialect.split(line)
-            if len(row) != len(labels) or not any(map(cells.is_value, row)):
-                break
-            facts = reversed(list(zip(roles, labels, row, strict=True)))
-            rows.append({r: (label, value) for r, label, value in facts if r and r in _ROLES})
-        if rows:
-            return rows
-    return []
+    labels = dialect.split(lines[header])
+    roles = [role_of(label) for label in labels]
+    enough = _ROLES if dialect.separator else POSITION  # any sentence has words between spaces
+    if sum(role in enough for role in roles) < 2 or any(map(_is_no_label, labels)):
+        return []
+    rows = []
+    for line in lines[header + 1 :]:
+        row = dialect.split(line)
+        if len(row) != len(labels) or not any(map(cells.is_value, row)):
+            break
+        facts = reversed(list(zip(roles, labels, row, strict=True)))
+        rows.append({r: (label, value) for r, label, value in facts if r and r in _ROLES})
+    return rows
 
 
 def _is_no_label(text: str) -> bool:
@@ -85,11 +83,14 @@ def _pairs(line: str) -> Iterator[tuple[str, tuple[str, str]]]:
     labelled = _LABELLED.fullmatch(line.replace('"', ""))
     found = [(labelled[1], labelled[2])] if labelled else []
     found += zip(row[::2], row[1::2], strict=False)
+    if len(filled := list(filter(None, row))) == 2:  # indented, or with the value first
+        label, value = reversed(filled) if filled[1].endswith(":") else filled
+        found.append((label, value))
     in_prose = _IN_PROSE.findall(line)
     found = in_prose + found if len(in_prose) > 1 else found + in_prose
     for label, value in found:
         role = role_of(label)
-        is_number = re.match(r"[NSEW]? ?[-+]?\d", value)
+        is_number = re.match(r"[NSEW]? ?[-+(]?\d", value)
         if role in _ROLES and (is_number if role in POSITION else not _IN_PROSE.match(value)):
             yield str(role), (label, re.split(r"[;\t]|,\s*[^\W\d][\w ]*[:=]", value)[0].strip())
 
@@ -105,7 +106,7 @@ def zone_in_preamble(preamble: Sequence[str], facts: Facts) -> tzinfo | None:
     remarks = [
         line
         for line in preamble
-        if _ABOUT_TIME.search(line) and re.search(r"(?i)\b(in|are) \(?(utc|gmt)", line)
+        if _ABOUT_TIME.search(line) and re.search(r"(?i)\b(in|are|e[mn]) \(?(utc|gmt)", line)
     ]
     return zones.mentioned_zone(" ".join(remarks))
 

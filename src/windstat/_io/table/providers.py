@@ -6,8 +6,8 @@ name, a unit or time zone that is stated nowhere, a position without a label.
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from datetime import UTC, tzinfo
+from dataclasses import dataclass, field, replace
+from datetime import UTC, timedelta, timezone, tzinfo
 
 from windstat._io.table.cells import squash
 
@@ -17,7 +17,7 @@ class Provider:
     """A description of one provider's tables.
 
     Column patterns match a whole name in lower case, without punctuation. A file is the
-    provider's if every pattern in `signature` matches a column, and `banner` its first line.
+    provider's if every pattern in `signature` matches a column, or `banner` its first line.
     """
 
     name: str = ""
@@ -40,16 +40,18 @@ class Provider:
 
 UNKNOWN = Provider()
 _NUMBER = r"\s*-?[\d.]+"
+_KNMI = Provider(
+    "KNMI",
+    signature=("stn", "yyyymmdd", "ff|fg"),
+    roles={"speed": "ff|fg", "direction": "dd|ddvec"},
+    units={"f[fhgx]|fhvec|fh[xn]|fxx": "0.1 m/s"},
+    zone=UTC,
+    zero_is_calm=True,
+)
 
 PROVIDERS = (
-    Provider(
-        "KNMI",
-        signature=("stn", "yyyymmdd", "ff|fh|fg"),
-        roles={"speed": "ff|fg", "direction": "dd|ddvec"},
-        units={"f[fhgx]|fhvec|fh[xn]|fxx": "0.1 m/s"},
-        zone=UTC,
-        zero_is_calm=True,
-    ),
+    _KNMI,
+    replace(_KNMI, signature=("stn", "yyyymmdd", "fh"), roles={"speed": "fh", "direction": "dd"}),
     Provider(
         "DWD",
         signature=("stationsid", "messdatum"),
@@ -79,6 +81,13 @@ PROVIDERS = (
         zone=UTC,
     ),
     Provider(
+        "NOAA ISD",
+        signature=("usaf", "yrmodahrmn", "spd"),
+        roles={"time": "yrmodahrmn"},
+        units={"spd|gus": "mph"},
+        zone=UTC,
+    ),
+    Provider(
         "NOAA LCD",
         signature=("hourlywindspeed", "reportt(yp|py)e"),
         roles={"speed": "hourlywindspeed", "direction": "hourlywinddirection"},
@@ -87,6 +96,14 @@ PROVIDERS = (
     ),
     Provider(
         "NOAA GSOD", signature=("wdsp", "mxspd"), units={"wdsp|mxspd|gust": "knots"}, zone=UTC
+    ),
+    Provider(
+        "NOAA GSOD",
+        banner=r"STN--- WBAN +YEARMODA",  # which leaves out the columns that count observations
+        lines_before_data=1,
+        roles={"station": "0", "time": "2", "speed": "13"},
+        units={"1[356]": "knots"},
+        zone=UTC,
     ),
     Provider(
         "Met Éireann",
@@ -144,9 +161,33 @@ PROVIDERS = (
     ),
     Provider(
         "Bureau of Meteorology",
-        signature=("yearmonthdayhourminutesinyyyy", "hh24"),
-        roles={"year": "yearmonthdayhourminutesinyyyy.*", "minute": "miformatin.*"},
+        signature=("yearmonthdayhours?minutesinyyyy", "hh24"),
+        roles={
+            "year": "yearmonthdayhours?minutesinyyyy.*",
+            "minute": "miformatin.*",
+            "lat": "latitudeto.*",
+            "lon": "longitudeto.*",
+        },
         zero_is_calm=True,
+    ),
+    Provider("INMET", signature=("datamedicao", "horamedicao"), zone=UTC),
+    Provider(
+        "MET Norway",
+        signature=("tidnorsknormaltid",),
+        units={"middelvind": "m/s"},
+        zone=timezone(timedelta(hours=1)),
+    ),
+    Provider("rp5", signature=("po", "ff", "ff10"), roles={"speed": "ff"}, units={"ff.*": "m/s"}),
+    Provider(
+        "Vortex",
+        signature=("hhmm", "mms", "ddeg"),
+        roles={"speed": "mms", "direction": "ddeg"},
+        facts=(rf"Lat=.*Hub-Height=(?P<sensor_height>{_NUMBER})\s+Timezone=(?P<zone>\S+)",),
+    ),
+    Provider(
+        "windPRO",
+        signature=(r"meanwindspeeduid\d.*",),
+        roles={"speed": "meanwindspeeduid.*", "direction": "directionuid.*"},
     ),
     Provider("NREL NSRDB", signature=("minute", "ghi", "windspeed"), units={"windspeed": "m/s"}),
     Provider("Meteostat", signature=("wspd", "wpgt"), units={"wspd|wpgt": "km/h"}),

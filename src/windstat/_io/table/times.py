@@ -15,7 +15,8 @@ from windstat._io.table.layout import Layout
 
 _SERIAL_DAYS = (15_000, 75_000)  # 1941 to 2105
 _SAYS_DATE = re.compile(r"(?i)dat[aeu]|fecha|yymm|aamm")
-_SAYS_CLOCK = re.compile(r"(?i)time|zeit|tij?d|hora|heure|klo|utc|gmt|时间|時|время")
+_SAYS_CLOCK = re.compile(r"(?i)time|zeit|tij?d|hora|heure|klo|aika|时间|時|время")
+_COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d([0-5]\d){0,2})?")
 _SAMPLE = 50
 
 
@@ -51,11 +52,24 @@ def time_columns(layout: Layout, options: Options) -> list[Column]:
         values = layout.first_values(column)[:3]
         if not values or column.heading.meanings & {"wind", "speed", "direction"}:
             continue
-        if all(map(cells.is_date, values[:2])):
+        if all(map(cells.is_date, values[:2])) or (not found and _are_compact_dates(values)):
             found.append(column)
-        elif column.name.isdigit() and all(map(cells.is_clock, values)):
+        elif _is_unnamed_clock(layout, column, found):
             found.append(replace(column, role="hour"))
     return found
+
+
+def _are_compact_dates(values: list[str]) -> bool:
+    """Tell numbers such as 2024013124 from an identifier, which would not change."""
+    return len(set(values)) > 1 and all(map(_COMPACT_DATE.fullmatch, values))
+
+
+def _is_unnamed_clock(layout: Layout, column: Column, others: list[Column]) -> bool:
+    """Tell the time of day from the time of a gust: it follows a repeated date."""
+    before = (layout.first_values(other) for other in others if other.index == column.index - 1)
+    is_in_place = _SAYS_CLOCK.search(column.name) and any(len(set(d)) < len(d) for d in before)
+    is_candidate = column.name.isdigit() or bool(is_in_place)
+    return is_candidate and all(map(cells.is_clock, layout.first_values(column)[:3]))
 
 
 def read_times(body: Body, columns: list[Column]) -> Times | None:
@@ -202,8 +216,9 @@ def _from_parts(body: Body, parts: list[Column]) -> Times:
 
 def _is_clock(column: Column) -> bool:
     """Tell a time of day from other columns with names like dates': "TS" is also a temperature."""
-    says_clock = _SAYS_CLOCK.search(column.name) and not _SAYS_DATE.match(column.name)
-    return column.role == "hour" or (column.role == "time" and bool(says_clock))
+    says_clock = _SAYS_CLOCK.search(column.name) or zones.MENTION.search(column.name)
+    is_time = column.role == "time" and not _SAYS_DATE.match(column.name)
+    return column.role == "hour" or (is_time and bool(says_clock))
 
 
 def _with_clock(body: Body, days: Times, others: list[Column]) -> Times:
