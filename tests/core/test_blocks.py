@@ -11,8 +11,10 @@ from numpy.testing import assert_allclose
 from threadpoolctl import threadpool_info
 
 from windstat._core.arrays.threads import map_slices, serial, thread_count
-from windstat._core.labelled import blocks
-from windstat._core.labelled.blocks import apply_blocks, apply_cells, reduce_chunks, with_whole
+from windstat._core.labelled import chunks
+from windstat._core.labelled.blocks import apply_blocks, apply_cells
+from windstat._core.labelled.chunks import with_whole
+from windstat._core.labelled.reduction import reduce_chunks
 
 CUBE = xr.DataArray(
     np.random.default_rng(0).random((30, 4, 5)),
@@ -50,7 +52,7 @@ def test_reduction_with_another_way_to_combine():
 
 
 def test_chunks_stay_bounded(monkeypatch):
-    monkeypatch.setattr(blocks, "CHUNK_BYTES", 1000)
+    monkeypatch.setattr(chunks, "CHUNK_BYTES", 1000)
     whole = with_whole(CUBE.chunk(time=1), "time")
     summary = reduce_chunks(sums, CUBE.chunk(time=1), WEIGHTS, dim="time", size=40)
     assert whole.chunksizes["time"] == (30,)

@@ -9,7 +9,7 @@ import xarray as xr
 
 import windstat
 from tests.field.records import points
-from windstat._core.labelled.blocks import CHUNK_BYTES
+from windstat._core.labelled.chunks import CHUNK_BYTES
 
 EVERYTHING = {"standard_error": True, "divergence": True, "vorticity": True}
 SMALL = {"x": np.linspace(8.8, 9.2, 5), "y": np.linspace(54, 54.3, 4)}

@@ -11,7 +11,7 @@ from dask.base import tokenize
 
 from windstat._core.arrays.samples import valid_directions, valid_speeds
 from windstat._core.labelled import names
-from windstat._core.labelled.blocks import CHUNK_BYTES
+from windstat._core.labelled.chunks import CHUNK_BYTES
 from windstat._core.labelled.results import kind_of
 from windstat._core.labelled.source import find_polar, find_speed
 from windstat._core.labelled.time import optional_time_dim
@@ -22,7 +22,6 @@ from windstat._io.paths import is_zarr
 from windstat._io.table import cells
 from windstat._io.table.documents import blaming
 
-_MAPPING = {"grid_mapping_name", "crs_wkt", "spatial_ref"}
 _FORMS = ((names.SPEED, names.DIRECTION), (names.EASTWARD, names.NORTHWARD))
 
 
@@ -102,7 +101,8 @@ def _with_labels(ds: xr.Dataset, options: Options) -> xr.Dataset:
 
     def is_label(name: Hashable, array: xr.DataArray) -> bool:
         names_station = array.dtype.kind in "OSU" or name in (*options.station, "station_id")
-        return names_station or is_place(ds, name) or bool({"cf_role", *_MAPPING} & {*array.attrs})
+        is_marked = "cf_role" in array.attrs or names.is_grid_mapping(array)
+        return names_station or is_place(ds, name) or is_marked
 
     return ds.set_coords([n for n, a in ds.items() if "time" not in a.dims and is_label(n, a)])
 
@@ -148,7 +148,7 @@ def _masked(ds: xr.Dataset) -> xr.Dataset:
         # A tiny negative angle comes out as 360 the first time.
         wind["wind_from_direction"] = direction.where(valid_directions(direction)) % 360 % 360
         flags["excluded_direction_count"] = direction.notnull() & ~valid_directions(direction)
-    systems = [str(name) for name, coord in ds.coords.items() if _MAPPING & {*coord.attrs}]
+    systems = [str(name) for name, coord in ds.coords.items() if names.is_grid_mapping(coord)]
     mapping = {"grid_mapping": systems[0]} if systems else {}
     variables = {n: (v.dims, v.data, names.WIND_ATTRS[n] | mapping) for n, v in wind.items()}
     for name, flag in flags.items():

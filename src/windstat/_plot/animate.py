@@ -14,7 +14,7 @@ from PIL import Image
 from tqdm import tqdm
 
 from windstat._core.arrays.arguments import one_of, positive
-from windstat._core.labelled.blocks import CHUNK_BYTES
+from windstat._core.labelled.chunks import CHUNK_BYTES
 from windstat._core.labelled.time import optional_time_dim
 from windstat._io.atomic import replacing
 from windstat._plot.brushes import STROKES

@@ -9,7 +9,8 @@ import xarray as xr
 
 from windstat._core.arrays.samples import valid_directions, valid_speeds
 from windstat._core.arrays.sectors import sector_of
-from windstat._core.labelled.blocks import apply_blocks, load_metadata
+from windstat._core.labelled.blocks import apply_blocks
+from windstat._core.labelled.coords import load_metadata
 from windstat._core.labelled.source import Source, find_polar, find_speed
 from windstat._core.labelled.time import has_dates, time_dim
 from windstat._plot.labels import plain, value_text

@@ -13,7 +13,7 @@ from windstat._core.arrays.arguments import non_negative
 from windstat._core.arrays.samples import valid_directions, valid_speeds
 from windstat._core.arrays.sectors import sector_centres, sector_edges, sector_of
 from windstat._core.kernels.samples import MAX_SPEED
-from windstat._core.labelled.blocks import reduce_chunks
+from windstat._core.labelled.reduction import reduce_chunks
 from windstat._core.labelled.source import find_polar
 from windstat._core.labelled.time import time_dim
 from windstat._plot.options import take_source

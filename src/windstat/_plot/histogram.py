@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from windstat._core.arrays.arguments import whole_number
-from windstat._core.labelled.blocks import with_coords_of
+from windstat._core.labelled.coords import with_coords_of
 from windstat._core.labelled.results import kind_of, require_kind
 from windstat._core.labelled.source import Source
 from windstat._core.labelled.time import time_dim

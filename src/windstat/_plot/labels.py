@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.ticker import ScalarFormatter
 
 from windstat._core.kernels.status import Status
-from windstat._core.labelled.blocks import load_metadata
+from windstat._core.labelled.coords import load_metadata
 from windstat._core.labelled.names import (
     EASTING,
     ELEVATION,

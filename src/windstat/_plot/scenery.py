@@ -14,7 +14,7 @@ from PIL import Image
 from scipy.ndimage import map_coordinates
 
 from windstat._core.arrays.place import longitude_near
-from windstat._core.labelled.blocks import load_metadata
+from windstat._core.labelled.coords import load_metadata
 from windstat._core.labelled.results import kind_of
 from windstat._plot.colours import quantile, shading
 from windstat._plot.compass import HALO

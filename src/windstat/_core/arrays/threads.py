@@ -41,7 +41,9 @@ def map_slices(
     the memory that `work` needs.
     """
     threads = max(1, min(thread_count(), size // max(at_least, 1)))
-    pieces = threads if at_most is None else max(threads, -(-size // max(at_most, 1)))
+    # Every thread gets as many slices as the others, so that none waits for the last.
+    rounds = 1 if at_most is None else -(-size // (threads * max(at_most, 1)))
+    pieces = max(min(threads * rounds, size), 1)
     slices = [slice(*ends) for ends in pairwise(size * i // pieces for i in range(pieces + 1))]
     if threads == 1:
         return [work(piece) for piece in slices]

@@ -7,7 +7,7 @@ import pyproj
 import xarray as xr
 
 from windstat._core.arrays.place import true_north
-from windstat._core.labelled.blocks import load_metadata
+from windstat._core.labelled.coords import load_metadata
 from windstat._core.labelled.names import (
     EASTING,
     LATITUDE,

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from windstat._core.kernels.status import Status
-from windstat._core.labelled.blocks import is_lazy
+from windstat._core.labelled.chunks import is_lazy
 from windstat._version import __version__
 
 FORMAT_VERSION = 1

@@ -1,13 +1,12 @@
 """From records, or their summaries, to joint densities."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from windstat._core.arrays.threads import map_slices, thread_count
+from windstat._core.arrays.threads import map_slices
 from windstat._core.kernels.status import Status
 from windstat._density.arrays.bilinear import over_range
 from windstat._density.arrays.grid import Grid
@@ -92,10 +91,7 @@ class Estimator:
                 target[part] = values
 
         if cells:
-            # Every thread gets the same number of batches, so none waits for the last.
-            threads = thread_count()
-            rounds = math.ceil(cells * 8 * self.summariser.size / (threads * _BATCH_BYTES))
-            map_slices(fill, cells, at_most=math.ceil(cells / (threads * rounds)))
+            map_slices(fill, cells, at_most=_BATCH_BYTES // (8 * self.summariser.size))
         return whole
 
     def _estimate(self, parts: Parts, density: np.ndarray) -> Estimate:

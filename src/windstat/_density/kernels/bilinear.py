@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from windstat._core.kernels.compile import inline, kernel, vector_kernel
-from windstat._density.kernels.vectors import dot
+from windstat._core.kernels.vectors import dot
 
 
 @kernel

@@ -6,7 +6,7 @@ Points and centres are (2, n) arrays: a row of x and a row of y.
 import numpy as np
 
 from windstat._core.kernels.compile import inline, kernel, vector_kernel
-from windstat._density.kernels.vectors import dot
+from windstat._core.kernels.vectors import dot
 
 
 @vector_kernel

@@ -10,13 +10,13 @@ import math
 import numpy as np
 
 from windstat._core.kernels.compile import inline, vector_kernel
+from windstat._core.kernels.vectors import add_scaled, sum_rows, total_of
 from windstat._density.kernels.smoothing import (
     blur_direction,
     blur_speed,
     mean_and_deviation,
     parametric_shape,
 )
-from windstat._density.kernels.vectors import add_scaled, sum_rows, total_of
 
 _DEGREES, _SPEED, _WEIGHT = range(3)
 # The rule of thumb for a year of data: degrees, a share of the speeds' deviation, and the weight.

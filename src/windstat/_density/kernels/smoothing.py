@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from windstat._core.kernels.compile import inline, vector_kernel
-from windstat._density.kernels.vectors import add_scaled, dot, sum_rows, total_of
+from windstat._core.kernels.vectors import add_scaled, dot, sum_rows, total_of
 
 _REACH = 4.0  # standard deviations
 _ROSE_BLUR = 20.0  # degrees

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from windstat._core.kernels.compile import inline, vector_kernel
-from windstat._density.kernels.vectors import add_scaled, dot, sum_rows, total_of
+from windstat._core.kernels.vectors import add_scaled, dot, sum_rows, total_of
 
 # A record narrower than the grid has moments that no surface can reach. These ridges keep the
 # tilt finite, and give up the spread and the skew long before the mean.

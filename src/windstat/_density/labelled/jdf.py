@@ -8,7 +8,7 @@ import xarray as xr
 
 from windstat._core.arrays.arguments import non_negative, one_of, positive, whole_number
 from windstat._core.kernels.samples import MAX_SPEED
-from windstat._core.labelled.blocks import is_lazy
+from windstat._core.labelled.chunks import is_lazy
 from windstat._core.labelled.results import described, make_result, status_variable
 from windstat._core.labelled.source import Source, find_polar
 from windstat._core.labelled.time import elapsed_seconds, time_dim
@@ -16,7 +16,7 @@ from windstat._density.arrays.estimate import Estimator
 from windstat._density.arrays.folds import FOLDS, deal_folds
 from windstat._density.arrays.grid import Grid
 from windstat._density.arrays.summary import Summariser
-from windstat._density.labelled.reduction import estimate
+from windstat._density.labelled.execution import estimate
 from windstat._density.labelled.surface import AXES, DENSITY_UNITS, axis_coordinate
 
 _RESOLUTION = 5.0, 0.5

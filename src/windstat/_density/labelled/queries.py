@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from windstat._core.arrays.arguments import non_negative, one_of, positive
-from windstat._core.labelled.blocks import is_lazy
+from windstat._core.labelled.chunks import is_lazy
 from windstat._core.labelled.results import described
 from windstat._density.arrays import bilinear, masses
 from windstat._density.labelled.surface import (

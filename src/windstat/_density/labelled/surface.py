@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 
 from windstat._core.arrays.arguments import whole_number
 from windstat._core.arrays.sectors import sector_centres, sector_edges
-from windstat._core.labelled.blocks import apply_blocks, is_lazy
+from windstat._core.labelled.blocks import apply_blocks
+from windstat._core.labelled.chunks import is_lazy
+from windstat._core.labelled.names import SECTOR_ATTRS
 from windstat._core.labelled.units import in_degrees, in_metres_per_second
 from windstat._density.arrays import bilinear
 
@@ -130,8 +132,7 @@ def sector_arcs(sectors: int) -> list[xr.DataArray]:
     """Return the two ends of equal sectors along "sector", the first centred on north."""
     count = whole_number("sectors", sectors, minimum=1)
     edges = sector_edges(count)
-    attrs = {"long_name": "centre of the direction sector", "units": "degree"}
-    coords = {"sector": ("sector", sector_centres(count), attrs)}
+    coords = {"sector": ("sector", sector_centres(count), SECTOR_ATTRS)}
     return [xr.DataArray(end, coords, dims="sector") for end in (edges[:-1], edges[1:])]
 
 

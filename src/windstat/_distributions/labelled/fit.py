@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from windstat._core.arrays.arguments import non_negative
-from windstat._core.labelled.blocks import reduce_chunks
+from windstat._core.labelled.reduction import reduce_chunks
 from windstat._core.labelled.results import described, status_variable
 from windstat._core.labelled.source import Source
 from windstat._core.labelled.time import has_dates

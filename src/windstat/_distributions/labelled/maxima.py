@@ -10,7 +10,8 @@ import xarray as xr
 
 from windstat._core.arrays.arguments import non_negative, whole_number
 from windstat._core.kernels.status import Status
-from windstat._core.labelled.blocks import apply_blocks, reduce_chunks
+from windstat._core.labelled.blocks import apply_blocks
+from windstat._core.labelled.reduction import reduce_chunks
 from windstat._core.labelled.results import described, make_result, status_variable
 from windstat._core.labelled.source import Source, find_speed
 from windstat._core.labelled.time import elapsed_seconds, has_dates, time_dim

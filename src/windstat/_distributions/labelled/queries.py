@@ -8,7 +8,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from windstat._core.arrays.arguments import non_negative, positive
-from windstat._core.labelled.blocks import apply_blocks, is_lazy
+from windstat._core.labelled.blocks import apply_blocks
+from windstat._core.labelled.chunks import is_lazy
 from windstat._core.labelled.results import described
 from windstat._core.labelled.units import in_metres_per_second
 from windstat._distributions.arrays.extreme_families import Extreme

@@ -11,7 +11,9 @@ from numpy.typing import DTypeLike
 
 from windstat._core.arrays.arguments import whole_number
 from windstat._core.arrays.sectors import sector_centres
-from windstat._core.labelled.blocks import apply_cells, is_lazy, with_coords_of, with_whole
+from windstat._core.labelled.blocks import apply_cells
+from windstat._core.labelled.chunks import is_lazy, with_whole
+from windstat._core.labelled.coords import with_coords_of
 from windstat._core.labelled.names import SECTOR_ATTRS
 from windstat._core.labelled.results import make_result
 from windstat._core.labelled.source import Source, find_polar, find_speed

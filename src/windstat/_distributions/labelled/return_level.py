@@ -9,7 +9,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from windstat._core.arrays.arguments import positive, whole_number
-from windstat._core.labelled.blocks import apply_cells, is_lazy, with_coords_of
+from windstat._core.labelled.blocks import apply_cells
+from windstat._core.labelled.chunks import is_lazy
+from windstat._core.labelled.coords import with_coords_of
 from windstat._core.labelled.results import described, make_result
 from windstat._distributions.arrays.bootstrap import quantile_bounds
 from windstat._distributions.arrays.models import Recipe

@@ -13,25 +13,12 @@ import math
 
 import numpy as np
 
-from windstat._core.kernels.compile import kernel, vector_kernel
+from windstat._core.kernels.compile import kernel
+from windstat._core.kernels.vectors import add_scaled, dot
 
 # Stations whose spread across a line is below this share of their spread along it are collinear.
 _THIN = 0.02
 _COINCIDENT = 1e-9
-
-
-@vector_kernel
-def _dot(a: np.ndarray, b: np.ndarray, length: int) -> float:
-    total = 0.0
-    for i in range(length):
-        total += a[i] * b[i]
-    return total
-
-
-@vector_kernel
-def _add(target: np.ndarray, factor: float, source: np.ndarray) -> None:
-    for i in range(target.size):
-        target[i] += factor * source[i]
 
 
 @kernel
@@ -59,7 +46,7 @@ def _factorise(
         if present[i] != downdate:
             chosen[row] = i
             for k in range(row + 1):
-                rest = matrix[i, chosen[k]] - _dot(lower[row], lower[k], k)
+                rest = matrix[i, chosen[k]] - dot(lower[row, :k], lower[k])
                 lower[row, k] = rest / lower[k, k] if k < row else np.sqrt(rest)
             row += 1
     return downdate, chosen, lower
@@ -77,13 +64,13 @@ def _solve_present(
     z = np.empty(chosen.size)
     for j in range(z.size):
         known = solved[chosen[j]] if downdate else values[chosen[j]]
-        z[j] = (known - _dot(lower[j], z, j)) / lower[j, j]
+        z[j] = (known - dot(lower[j, :j], z)) / lower[j, j]
     for j in range(z.size - 1, -1, -1):
         z[j] /= lower[j, j]
-        _add(z[:j], -z[j], lower[j])
+        add_scaled(z[:j], -z[j], lower[j])
     if downdate:
         for j in range(z.size):
-            _add(solved, -z[j], inverse[chosen[j]])
+            add_scaled(solved, -z[j], inverse[chosen[j]])
     else:
         for i in range(solved.size):
             solved[i] = 0.0
@@ -128,14 +115,14 @@ def _orthonormal_trends(
     values, solved = np.zeros((mix.shape[0], size)), np.zeros((mix.shape[0], size))
     for k in range(mix.shape[0]):
         for j in range(trend.shape[0]):
-            _add(values[k], mix[k, j], trend[j])
-            _add(solved[k], mix[k, j], solved_trend[j])
+            add_scaled(values[k], mix[k, j], trend[j])
+            add_scaled(solved[k], mix[k, j], solved_trend[j])
         _solve_present(inverse, factor, values[k], solved[k])
         for j in range(k):
-            overlap = _dot(solved[j], values[k], size)
+            overlap = dot(solved[j], values[k])
             for rows in (mix, values, solved):
-                _add(rows[k], -overlap, rows[j])
-        norm = np.sqrt(_dot(solved[k], values[k], size))
+                add_scaled(rows[k], -overlap, rows[j])
+        norm = np.sqrt(dot(solved[k], values[k]))
         for rows in (mix, values, solved):
             for i in range(rows.shape[1]):
                 rows[k, i] /= norm
@@ -165,9 +152,9 @@ def solve_steps(
             y, c = values[component, step], loads[component, step]
             _solve_present(inverse, factor, y, c)
             for k in range(mix.shape[0]):
-                amount = _dot(solved[k], y, y.size)
-                _add(c, -amount, solved[k])
-                _add(levels[component, step], amount, mix[k])
+                amount = dot(solved[k], y)
+                add_scaled(c, -amount, solved[k])
+                add_scaled(levels[component, step], amount, mix[k])
 
 
 @kernel
@@ -193,24 +180,24 @@ def fill_explained_variance(
             complete[point] += covariance[i, point] * solved_covariance[i, point]
     for step in range(present.shape[0]):
         if step > 0 and not _changed(present, step):
-            _add(out[step], 1.0, out[step - 1])
+            add_scaled(out[step], 1.0, out[step - 1])
             continue
         factor = _factorise(system, inverse, present[step])
         mix, solved = _orthonormal_trends(inverse, factor, trend, solved_trend, present[step])
         downdate, chosen, lower = factor
         if downdate:
-            _add(out[step], 1.0, complete)
+            add_scaled(out[step], 1.0, complete)
         source = solved_covariance if downdate else covariance
         terms = np.zeros((chosen.size + mix.shape[0], points))
         for j in range(chosen.size):
-            _add(terms[j], 1 / lower[j, j], source[chosen[j]])
+            add_scaled(terms[j], 1 / lower[j, j], source[chosen[j]])
             for k in range(j):
-                _add(terms[j], -lower[j, k] / lower[j, j], terms[k])
+                add_scaled(terms[j], -lower[j, k] / lower[j, j], terms[k])
         for k in range(mix.shape[0]):
             for j in range(trend.shape[0]):
-                _add(terms[chosen.size + k], mix[k, j], trend_at_points[j])
+                add_scaled(terms[chosen.size + k], mix[k, j], trend_at_points[j])
             for i in range(covariance.shape[0]):
-                _add(terms[chosen.size + k], -solved[k, i], covariance[i])
+                add_scaled(terms[chosen.size + k], -solved[k, i], covariance[i])
         for j in range(terms.shape[0]):
             sign = 1.0 if j < chosen.size and not downdate else -1.0
             for point in range(points):

@@ -77,7 +77,9 @@ def cross_validate(
         raise ValueError("cross_validate() needs at least two stations, to leave one out.")
     dims, shape = list(network.station_dims), network.positions.x.shape
     model = partial(Validation, problem.settings)
-    outcome = problem.run(Job(model, network.sample(), [QUANTITIES], shape, lambda _: problem.stations))
+    outcome = problem.run(
+        Job(model, network.sample(), [QUANTITIES], shape, lambda _: problem.stations)
+    )
 
     found = {n: network.label(data, dims, per_step=True) for n, data in outcome.quantities.items()}
     time = [] if network.time is None else [network.time]

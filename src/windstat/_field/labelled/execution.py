@@ -12,7 +12,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from windstat._core.labelled.blocks import CHUNK_BYTES, as_task
+from windstat._core.labelled.blocks import as_task
+from windstat._core.labelled.chunks import CHUNK_BYTES
 from windstat._field.arrays.sites import Stations
 from windstat._field.arrays.tuning import SUMMARY
 

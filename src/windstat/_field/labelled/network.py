@@ -11,7 +11,8 @@ import xarray as xr
 
 from windstat._core.arrays.place import centre_longitude, longitude_near
 from windstat._core.arrays.samples import wind_from_polar, wind_from_vector
-from windstat._core.labelled.blocks import is_lazy, with_coords_of
+from windstat._core.labelled.chunks import is_lazy
+from windstat._core.labelled.coords import with_coords_of
 from windstat._core.labelled.names import is_grid_mapping
 from windstat._core.labelled.place import Positions, crs_unit, find_positions
 from windstat._core.labelled.source import Polar, Source, find_wind

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from windstat._core.arrays.arguments import non_negative, one_of, positive, whole_number
-from windstat._core.labelled.blocks import is_lazy
+from windstat._core.labelled.chunks import is_lazy
 from windstat._core.labelled.results import described
 from windstat._core.labelled.source import Source
 from windstat._field.arrays.energy import to_anisotropy

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from windstat._core.arrays.place import centre_longitude, longitude_near
-from windstat._core.labelled.blocks import load_metadata, with_coords_of
+from windstat._core.labelled.coords import load_metadata, with_coords_of
 from windstat._field.arrays.mesh import PADDING
 from windstat._field.arrays.plane import Plane
 from windstat._field.labelled.network import Network

@@ -13,7 +13,8 @@ import numpy as np
 import xarray as xr
 
 from windstat._core.arrays.threads import map_slices
-from windstat._core.labelled.blocks import apply_blocks, is_lazy, with_whole
+from windstat._core.labelled.blocks import apply_blocks
+from windstat._core.labelled.chunks import is_lazy, with_whole
 
 Dims = tuple[Hashable, ...]
 Operand = tuple[xr.Variable, Dims]  # with the dimensions that the function gets whole

@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from windstat._core.kernels.status import Status
-from windstat._core.labelled.blocks import is_lazy, load_metadata
+from windstat._core.labelled.chunks import is_lazy
+from windstat._core.labelled.coords import load_metadata
 from windstat._core.labelled.results import status_variable
 from windstat._sysid.arrays.model import FIELDS, Model
 from windstat._sysid.labelled.cells import Dims, Operand, Output, map_cells

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from windstat._core.kernels.status import Status
-from windstat._core.labelled.blocks import is_lazy
+from windstat._core.labelled.chunks import is_lazy
 from windstat._core.labelled.results import result_attrs
 from windstat._core.labelled.time import time_dim
 from windstat._sysid.arrays import prediction as arrays

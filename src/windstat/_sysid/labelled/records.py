@@ -6,7 +6,7 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from windstat._core.labelled.blocks import load_metadata
+from windstat._core.labelled.coords import load_metadata
 from windstat._core.labelled.names import TIME
 from windstat._core.labelled.time import elapsed_seconds
 from windstat._core.labelled.units import without_pint

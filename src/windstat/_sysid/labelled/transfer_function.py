@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from windstat._core.arrays.arguments import one_of
-from windstat._core.labelled.blocks import load_metadata
+from windstat._core.labelled.coords import load_metadata
 from windstat._core.labelled.results import make_result, result_attrs
 from windstat._sysid.arrays.transfer_function import METHODS, probe
 from windstat._sysid.labelled import layout

@@ -7,7 +7,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from windstat._core.arrays.arguments import one_of
-from windstat._core.labelled.blocks import apply_blocks, is_lazy, load_metadata
+from windstat._core.labelled.blocks import apply_blocks
+from windstat._core.labelled.chunks import is_lazy
+from windstat._core.labelled.coords import load_metadata
 from windstat._core.labelled.results import described
 from windstat._core.labelled.units import in_metres
 from windstat._terrain.arrays.eurocode import orography_factors

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from windstat._core.arrays.arguments import one_of, positive
 from windstat._core.arrays.sectors import sector_centres
-from windstat._core.labelled.blocks import CHUNK_BYTES, apply_blocks, is_lazy
+from windstat._core.labelled.blocks import apply_blocks
+from windstat._core.labelled.chunks import CHUNK_BYTES, is_lazy
 from windstat._core.labelled.names import WIND_ATTRS
 from windstat._core.labelled.results import described, result_attrs
 from windstat._core.labelled.units import in_degrees

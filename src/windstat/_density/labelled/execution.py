@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from windstat._core.labelled.blocks import apply_cells, is_lazy, reduce_chunks, with_whole
+from windstat._core.labelled.blocks import apply_cells
+from windstat._core.labelled.chunks import is_lazy, with_whole
+from windstat._core.labelled.reduction import reduce_chunks
 from windstat._density.arrays.estimate import DTYPES, Estimator
 from windstat._density.labelled.surface import AXES
 
