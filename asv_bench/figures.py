@@ -3,8 +3,11 @@
 Usage: ``python asv_bench/figures.py [topic ...]``
 """
 
+import os
+import platform
 import sys
 from importlib import import_module
+from importlib.metadata import version
 
 TOPICS = {
     "density": "Joint density and RBFs",
@@ -12,8 +15,27 @@ TOPICS = {
     "field": "Field",
     "terrain": "Terrain",
     "sysid": "System identification",
+    "startup": "Start-up",
+    "scale": "Scale",
 }
 VERDICTS = {True: "yes", False: "**no**", None: ""}
+
+
+PACKAGES = ("numpy", "scipy", "numba", "xarray", "dask", "scikit-learn")
+
+
+def print_heading():
+    from llvmlite.binding import get_host_cpu_name
+
+    versions = ", ".join(f"{name} {version(name)}" for name in PACKAGES)
+    print(
+        "# Figures\n\nThis page is the output of `python asv_bench/figures.py`, on "
+        f"{os.cpu_count()} cores ({platform.machine()}, {get_host_cpu_name()}) with "
+        f"{platform.system()}, Python {platform.python_version()}, {versions}.\n\n"
+        "A speed ratio compares the best of several warm calls through the public API with a peer "
+        "in the same run. Times drift by a tenth or more between runs. Each topic's page says how "
+        "its figures are measured; [dask](dask.md) does so for start-up and scale.\n"
+    )
 
 
 def print_topic(topic):
@@ -32,5 +54,6 @@ def print_topic(topic):
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(TOPICS):
         sys.exit(f"Unknown topic {unknown.pop()!r}. Choose from {', '.join(TOPICS)}.")
+    print_heading()
     for name in sys.argv[1:] or TOPICS:
         print_topic(name)

@@ -41,7 +41,7 @@ def speed_ratio(measure, ours, peer_name, peer, target):
     """Return the row for two times in seconds, and the ratio that ours should reach."""
     return Figure(
         measure,
-        f"{peer / ours:.3g}× ({duration(ours)})",
+        f"{peer / ours:,.{0 if peer > 100 * ours else 1}f}× ({duration(ours)})",
         f"{peer_name}: {duration(peer)}",
         f"≥ {target:g}×",
         peer / ours >= target,

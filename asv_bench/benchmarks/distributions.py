@@ -110,15 +110,14 @@ def _speeds():
         ("weibull", "Weibull, 200 × 8,760, time last", time_last, 150),
         ("gumbel", "Gumbel, 2,000 × 65 maxima", yearly(), 100),
         ("gev", "GEV, 2,000 × 65 maxima", yearly(), 100),
-        ("gumbel", "Gumbel, 200 × 65 maxima", yearly(200), None),
-        ("gumbel", "Gumbel, 200 × 8,760", hourly(), None),
+        ("gumbel", "Gumbel, 200 × 65 maxima", yearly(200), 100),
+        ("gumbel", "Gumbel, 200 × 8,760", hourly(), 100),
     ]
     for model, name, speeds, target in cases:
         ours = best_time(partial(speeds.windstat.fit, model), repeat=15)
         peer = best_time(partial(scipy_loop, model, speeds.transpose("time", ...)), repeat=2)
         peer *= speeds.sizes["station"] / PEER_CELLS
-        row = speed_ratio(f"Maximum likelihood: {name}", ours, "SciPy's loop", peer, target or 1)
-        yield row if target else Figure(row.measure, row.ours, row.peer, "", None)
+        yield speed_ratio(f"Maximum likelihood: {name}", ours, "SciPy's loop", peer, target)
 
     speeds = hourly(PEER_CELLS)
     fit, peer = speeds.windstat.fit(), scipy_loop("weibull", speeds)

@@ -95,7 +95,7 @@ def _reduce_lazily(
         combine=merge,
         axis=time_axis,
         dtype=dtype,
-        split_every=4,
+        split_every=2,  # the fewest summaries wait for a partner
         concatenate=False,
         meta=np.empty((0,) * len(dims), dtype),
         name="combine",

@@ -13,7 +13,7 @@ from windstat._density.kernels import classify, histogram
 
 # A tile is long enough to be worth fetching a cell's histograms for. It is wide if the record is
 # stored step by step, so that memory is read in long runs; a few such cells are copied instead.
-_LENGTH = 16_384
+_LENGTH = 32_768
 _NARROW, _WIDE = 16, classify.LANES
 
 

@@ -1,0 +1,167 @@
+"""A small result of every kind, and a question to put to each."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+import windstat
+
+OMEGA = np.array([0.3, 0.9])
+
+
+def network():
+    return windstat.synthetic_network(stations=4, days=10)
+
+
+def decade():
+    return windstat.synthetic_network(stations=2, days=3653).isel(time=slice(None, None, 48))
+
+
+def signals():
+    x, noise = np.random.default_rng(0).normal(size=(2, 2, 60))
+    y = 0.8 * x + 0.3 * np.roll(x, 1, axis=1) + 0.2 * x**2 + 0.05 * noise
+    dims = ("segment", "time")
+    return xr.Dataset({"x": (dims, x), "y": (dims, y)}, {"time": np.arange(60.0)})
+
+
+def jdf(ds):
+    return ds.windstat.jdf(resolution=(30, 2), max_speed=24)
+
+
+def narx(ds):
+    return ds.windstat.narx(input="x", output="y", input_lags=1, output_lags=1, kernel="volterra")
+
+
+def gumbel(ds):
+    return ds.windstat.maxima().windstat.fit("gumbel")
+
+
+def fit(model, ds, **options):
+    return ds.windstat.fit(model, **options)
+
+
+def field(ds):
+    grid = {"x": np.linspace(8.9, 9.1, 4), "y": np.linspace(54.05, 54.2, 3)}
+    dem = windstat.synthetic_terrain(12)
+    return ds.isel(time=slice(6)).windstat.field(**grid, terrain=dem, standard_error=True)
+
+
+def ask_density(result):
+    ask = result.windstat
+    curve = ([3, 12, 22], [0, 2000, 2000])
+    return [
+        ask.pdf(direction=250, speed=7),
+        ask.probability(direction=(330, 250), speed=(5, None)),
+        ask.marginal("speed"),
+        ask.power_density(),
+        ask.energy(curve),
+        ask.sample(2, seed=1).wind_speed,
+    ]
+
+
+def ask_fit(result):
+    ask = result.windstat
+    level = ask.return_level(10, samples_per_year=100)
+    return [
+        ask.pdf(speed=7),
+        ask.cdf(speed=7),
+        ask.quantile(0.9),
+        ask.moment(3),
+        ask.entropy(),
+        level,
+    ]
+
+
+def ask_model(result):
+    ask = result.windstat
+    transfer = ask.transfer_function(OMEGA, -OMEGA)
+    return [transfer.real, transfer.imag, ask.simulate(signals()).variance[..., -3:]]
+
+
+def ask_field(result):
+    import rioxarray  # noqa: F401
+
+    assert result.eastward_wind.rio.crs == "EPSG:4326"
+    return [result.windstat.wind().wind_speed]
+
+
+def ask_maps(result):
+    lone = network().isel(time=0, station=0)
+    return [lone.windstat.field(terrain=result).eastward_wind]
+
+
+def drawn(*names):
+    """Ask a result that has no queries for its picture and for some of its variables."""
+
+    def ask(result):
+        result.windstat.plot(fig=Figure())
+        return [abs(result[name]) for name in names]
+
+    return ask
+
+
+def variables(*names):
+    return lambda result: [result[name] for name in names]
+
+
+# name: (the input, what is made of it, what is asked of that)
+CASES = {
+    "joint_density": (network, jdf, ask_density),
+    "sector_table": (network, lambda ds: jdf(ds).windstat.sector_table(4), drawn("wsfreq")),
+    "weibull_sectors": (network, partial(fit, "weibull", sectors=4), ask_fit),
+    "weibull_mixture": (network, partial(fit, "weibull_mixture"), ask_fit),
+    "finsler": (network, partial(fit, "finsler"), ask_fit),
+    "wavelet": (network, lambda ds: fit("wavelet", ds.isel(station=0)), ask_fit),
+    "gev": (network, partial(fit, "gev"), ask_fit),
+    "gumbel": (decade, gumbel, ask_fit),
+    "comparison": (
+        network,
+        lambda ds: ds.windstat.compare(["gamma", "lognormal"]),
+        variables("aic"),
+    ),
+    "maxima": (decade, lambda ds: ds.windstat.maxima(), lambda ds: ask_fit(fit("gumbel", ds))),
+    "return_level": (
+        decade,
+        lambda ds: gumbel(ds).windstat.return_level([10, 50], confidence=0.9, resamples=50),
+        drawn("lower", "upper"),
+    ),
+    "field": (network, field, ask_field),
+    "cross_validation": (
+        network,
+        lambda ds: ds.isel(time=slice(24)).windstat.cross_validate(),
+        variables("rmse"),
+    ),
+    "speedup": (
+        partial(windstat.synthetic_terrain, 12),
+        lambda dem: windstat.speedup(dem, [0, 90, 180, 270]),
+        ask_maps,
+    ),
+    "narx": (signals, narx, ask_model),
+    "prediction": (signals, lambda ds: narx(ds).windstat.predict(ds), variables("prediction")),
+    "validation": (signals, lambda ds: narx(ds).windstat.validate(ds), variables("relative_rmse")),
+    "transfer_function": (
+        signals,
+        lambda ds: narx(ds).windstat.transfer_function(OMEGA, over="segment"),
+        drawn("transfer_function", "spread"),
+    ),
+}
+
+
+def make(name, lazy=False):
+    source, method, _ = CASES[name]
+    record = source()
+    if lazy:
+        record = record.chunk({dim: -(-size // 2) for dim, size in record.sizes.items()})
+    return method(record)
+
+
+def answers(name, result):
+    return np.concatenate([np.ravel(answer) for answer in CASES[name][2](result)])
+
+
+def numbers(result):
+    """Every number that a result holds."""
+    arrays = result.data_vars.values() if isinstance(result, xr.Dataset) else [result]
+    return np.concatenate([np.ravel(array) for array in arrays if array.dtype.kind in "fciub"])

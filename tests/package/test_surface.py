@@ -1,0 +1,32 @@
+import subprocess
+import sys
+
+import pytest
+import xarray as xr
+
+import windstat
+from windstat._accessor import Accessor, Method, Query
+from windstat._plot.accessor import PlotAccessor
+
+
+def test_import_is_light():
+    script = "import sys, windstat; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert not {"numba", "scipy", "matplotlib", "dask", "pyproj", "rasterio"} & set(loaded)
+
+
+def test_every_public_name_loads_and_is_documented():
+    rows = [*vars(Accessor).values(), *vars(PlotAccessor).values()]
+    public = [row.function() for row in rows if isinstance(row, Method)]
+    public += [row.function(kind) for row in rows if isinstance(row, Query) for kind in row.modules]
+    for module in (windstat, windstat.finsler, windstat.waves):
+        public += [getattr(module, name) for name in module.__all__ if name != "__version__"]
+    assert [item for item in public if not item.__doc__] == []
+
+
+def test_a_query_of_the_wrong_thing_says_what_to_call(network):
+    with pytest.raises(ValueError, match=r"Call jdf\(\) or fit\(\) first"):
+        network.windstat.pdf(speed=1)
+    with pytest.raises(ValueError, match=r"needs a result of jdf\(\), not of fit\(\)"):
+        network.windstat.fit().windstat.probability()
+    assert hasattr(xr.Dataset().windstat, "pdf")
