@@ -5,6 +5,9 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
+import xarray as xr
+
+from windstat import L1RBF
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = {
@@ -12,25 +15,27 @@ EXAMPLES = {
     for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
     if (blocks := re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.M | re.S))
 }
+RESULTS = (xr.Dataset, xr.DataArray, L1RBF)
 REAL = '"data/'
 
 
 def run(page, blocks):
+    """Run the blocks in order, and return the results that they made."""
     namespace = {}
     for number, block in enumerate(blocks, 1):
         exec(compile(block, f"{page}, example {number}", "exec"), namespace)
     plt.close("all")
-    return namespace
+    return [item for item in namespace.values() if isinstance(item, RESULTS)]
 
 
 @pytest.mark.parametrize("page", EXAMPLES)
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert "windstat" in run(page, [block for block in EXAMPLES[page] if REAL not in block])
+    assert run(page, [block for block in EXAMPLES[page] if REAL not in block])
 
 
 @pytest.mark.parametrize("page", [page for page in EXAMPLES if REAL in "".join(EXAMPLES[page])])
 def test_examples_on_real_data(page, data, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "data").symlink_to(data.resolve())
-    assert "windstat" in run(page, EXAMPLES[page])
+    assert run(page, EXAMPLES[page])
