@@ -3,6 +3,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import dask
+import netCDF4  # noqa: F401 (its first import can warn, which would fail a test that forbids warnings)
 import pytest
 from hypothesis import HealthCheck, settings
 
