@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
-from threadpoolctl import threadpool_info
+from threadpoolctl import ThreadpoolController
 
 import windstat
 from windstat._core.arrays import threads
@@ -74,12 +74,10 @@ def test_workers_that_never_imported_windstat(expected, no_compute):
 def test_tasks_start_no_threads_and_run_kernels_with_one_blas_thread(expected, monkeypatch):
     lazy = [make(name, lazy=True) for name in CASES]
     seen, count = [], threads.thread_count
+    blas = ThreadpoolController().select(user_api="blas").lib_controllers
 
     def spy():
-        if len(seen) % 10 == 0:  # listing the libraries is slow
-            blas = [lib["num_threads"] for lib in threadpool_info() if lib["user_api"] == "blas"]
-            seen.append(max([count(), *blas]))
-        seen.append(count())
+        seen.extend([count(), *(library.num_threads for library in blas)])
         return count()
 
     monkeypatch.setattr(threads, "thread_count", spy)

@@ -24,12 +24,9 @@ _serial: ContextVar[bool] = ContextVar("windstat_serial", default=False)
 
 
 def thread_count() -> int:
-    """Return the threads that this call may use, within NUMBA_ and OMP_NUM_THREADS."""
-    if _serial.get():
-        return 1
-    cores: int = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
-    limit = os.environ.get("OMP_NUM_THREADS", "")
-    return min(cores, int(limit)) if limit.isdigit() and int(limit) > 0 else cores
+    """Return the threads that this call may use."""
+    # OMP_NUM_THREADS is no guide: starting a LocalCluster sets it to 1 in the user's own process.
+    return 1 if _serial.get() else numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
 
 
 def map_slices(

@@ -87,7 +87,7 @@ def _reduce_lazily(
         meta=np.empty((0,) * (len(dims) + 1), dtype),
         token="summarise",
     )
-    merge = partial(_merge_summaries, combine)
+    merge = partial(_merge_summaries, combine and as_task(combine))
     return da.reduction(
         summaries,
         _unchanged,

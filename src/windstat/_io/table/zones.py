@@ -62,7 +62,7 @@ def to_utc(local: np.ndarray, zone: tzinfo, stations: np.ndarray) -> np.ndarray:
     if (offset := zone.utcoffset(None)) is not None:
         return (index - offset).to_numpy()
     steps = np.diff(local)
-    newest_first = (steps < np.timedelta64(0)).sum() > (steps > np.timedelta64(0)).sum()
+    newest_first = (steps < np.timedelta64(0, "s")).sum() > (steps > np.timedelta64(0, "s")).sum()
     rows = pd.DataFrame({"station": stations, "time": local})
     in_summer = ~rows.duplicated(keep="last" if newest_first else "first").to_numpy()
     aware = index.tz_localize(zone, ambiguous=in_summer, nonexistent="NaT")
