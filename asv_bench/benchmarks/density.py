@@ -148,13 +148,13 @@ def speed_figures():
         ds = records(order)
         peer = best_time(lambda ds=ds: histograms(ds), repeat=2)
         for name, smoothing, target in (("fixed", 1, 15), ("automatic", "auto", 8)):
-            ours = best_time(lambda ds=ds, s=smoothing: ds.windstat.jdf(smoothing=s))
+            ours = best_time(lambda ds=ds, s=smoothing: ds.windstat.jdf(smoothing=s), 15)
             measure = f"`jdf`, 200 × 87,600, {name} smoothing, {order[0]} first"
             yield speed_ratio(measure, ours, "`histogram2d`", peer, target)
 
     rbf, points = scattered_rbf()
     np.testing.assert_allclose(rbf(points), by_cdist(rbf, points), atol=1e-7)
-    ours, peer = best_time(lambda: rbf(points)), best_time(lambda: by_cdist(rbf, points), 3)
+    ours, peer = best_time(lambda: rbf(points), 15), best_time(lambda: by_cdist(rbf, points), 3)
     yield speed_ratio("`L1RBF` at 20,000 points, 3,000 centres", ours, "`cdist`", peer, 50)
 
     grid = square_grid()

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
+from operator import iadd
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +13,7 @@ from windstat._core.kernels.status import Status
 from windstat._density.arrays.bilinear import over_range
 from windstat._density.arrays.grid import Grid
 from windstat._density.arrays.rounding import undo_rounding
-from windstat._density.arrays.summary import Parts, Summariser
+from windstat._density.arrays.summary import Parts, Summariser, has_short_rows
 from windstat._density.kernels import selection, smoothing, tilt
 from windstat._density.kernels.classify import (
     CALM,
@@ -69,6 +71,16 @@ class Estimator:
         self, speed: np.ndarray, direction: np.ndarray, *weight: np.ndarray, fold: np.ndarray
     ) -> Estimate:
         """Estimate from (cell, time) arrays. `fold` is along time."""
+        if has_short_rows(speed):
+            # Threads that shared the cells would each fetch all of the record from memory.
+            periods = map_slices(
+                lambda part: self.summariser(
+                    speed[:, part], direction[:, part], fold[part], *(w[:, part] for w in weight)
+                ),
+                fold.size,
+                at_least=self.summariser.size,
+            )
+            return self.from_summaries(reduce(iadd, periods))
         return self._in_batches(
             lambda part: self.summariser(
                 speed[part], direction[part], fold, *(values[part] for values in weight)

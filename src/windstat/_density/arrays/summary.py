@@ -109,6 +109,13 @@ class Summariser:
         return np.array(groups[: 2 if self.folds else 1], np.float32)
 
 
+def has_short_rows(speed: np.ndarray) -> bool:
+    """Tell whether a long (cell, time) record is stored step by step, and one tile spans a step."""
+    cells, steps = speed.shape
+    by_step = abs(speed.strides[0]) < abs(speed.strides[1])
+    return by_step and _NARROW <= cells <= _WIDE and steps > _LENGTH
+
+
 def _runs(size: int, length: int) -> list[slice]:
     return [slice(start, start + length) for start in range(0, size, length)]
 

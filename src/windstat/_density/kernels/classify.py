@@ -18,7 +18,7 @@ USED, MISSING, EXCLUDED, UNDIRECTED = range(4)
 SURFACE, CALM, OVERFLOW = range(3)
 _POWER_SUMS, _FINE_SPEEDS = 4, 16
 
-LANES = 128  # samples handled together
+LANES = 256  # samples handled together
 _BLOCK = 32  # steps gathered before they are laid out by cell, in whole cache lines
 SPEED_BITS = 16
 NO_CODE = -1
