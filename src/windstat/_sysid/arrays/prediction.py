@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from windstat._core.arrays.threads import serial
 from windstat._core.kernels.status import Status
 from windstat._sysid.arrays.covariance import squares
 from windstat._sysid.arrays.model import Model
@@ -47,7 +48,8 @@ def predict(
         "status": status if known.size or status == Status.DIVERGED else Status.NO_DATA,
     }
     if variance:
-        found["variance"] = _variance(model, rows, known)[slots]
+        with serial():  # BLAS threads would round a lone cell differently from one among many.
+            found["variance"] = _variance(model, rows, known)[slots]
     return found
 
 
