@@ -3,14 +3,9 @@
 import sys
 from pathlib import Path
 
-from jupyter_client import KernelManager
-
 import windstat
 
 sys.path.insert(0, str(Path(__file__).parent))
-if sys.platform != "win32":
-    KernelManager.transport.default_value = "ipc"  # the notebooks then open no TCP port
-
 project = "windstat"
 release = windstat.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "accessor_reference"]
