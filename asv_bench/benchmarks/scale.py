@@ -3,6 +3,7 @@
 import math
 import multiprocessing
 import os
+import sys
 import tempfile
 import time
 from contextlib import contextmanager
@@ -103,6 +104,9 @@ def two_workers():
     place = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     # asv runs a benchmark in a daemon process, which may not have children.
     multiprocessing.current_process().daemon = False
+    # It also imports this module by a hook of its own, and workers inherit only the path.
+    if (folder := str(Path(__file__).parents[1])) not in sys.path:
+        sys.path.append(folder)
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, memory_limit="1.5GB", **place) as cluster,
         Client(cluster) as client,
