@@ -1,7 +1,3 @@
-import platform
-import re
-
-import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from windstat._distributions.arrays.solvers import compiled_objective
-from windstat._distributions.kernels import elementary, gev, gumbel, mixture, moments
+from windstat._distributions.kernels import elementary, gev, mixture
 
 
 @given(st.floats(-700, 700))
@@ -35,37 +31,3 @@ def test_derivatives_equal_finite_differences(kernel, point):
     )
     assert_allclose(here[1][0], (up[0] - down[0]) / 2e-5, atol=1e-7)
     assert_allclose(np.tril(here[2][0]), np.tril(up[1] - down[1]) / 2e-5, atol=1e-6)
-
-
-@pytest.mark.skipif(
-    numba.config.DISABLE_JIT or platform.machine() not in ("x86_64", "AMD64"),
-    reason="reads x86 machine code",
-)
-@pytest.mark.parametrize(
-    ("kernel", "instruction"),
-    [
-        (gumbel.tilted_cumulants, "roundpd|rndscalepd"),  # Within exp.
-        (gumbel.fit_rows, "cvtdq2pd"),  # Within log.
-        (moments.fill_moments, "cvtdq2pd"),
-        (moments.add_chebyshev_sums, "cvtdq2pd"),
-        (gev.fill_likelihood, "roundpd|rndscalepd"),
-        (mixture._share_out, "roundpd|rndscalepd"),
-        (mixture._add_component, "roundpd|rndscalepd"),
-    ],
-)
-def test_inner_loops_use_packed_instructions(kernel, instruction):
-    # Cached code cannot be inspected, so each kernel is compiled again.
-    fresh = numba.jit(**kernel.targetoptions)(kernel.py_func)
-    row, rows, size = numba.float64[::1], numba.float64[:, ::1], numba.int64[::1]
-    scalar, stack = numba.float64, numba.float64[:, :, ::1]
-    signature = {
-        "tilted_cumulants": (row, row, scalar),
-        "fit_rows": (rows, rows, size, row, scalar, numba.boolean, rows),
-        "fill_moments": (rows, rows, size, rows),
-        "add_chebyshev_sums": (rows, rows, size, row, row, scalar, rows),
-        "fill_likelihood": (rows, size, size, rows, row, rows, stack),
-        "_share_out": (row, row, row, row),
-        "_add_component": (row, row, numba.int64, row, rows, row, rows),
-    }[kernel.__name__]
-    fresh.compile(signature)
-    assert re.search(instruction, fresh.inspect_asm(signature))

@@ -110,3 +110,22 @@ def test_no_writable_cache_folder(tmp_path):
     assert Path(where).parent == package
     assert not list(tmp_path.rglob("*.nbi"))
     assert np.isclose(float(shape), windstat.synthetic_network(1, 5).windstat.fit()["shape"].item())
+
+
+def test_a_change_to_a_kernel_reaches_its_cached_callers_in_other_files(tmp_path):
+    package = shutil.copytree(
+        Path(windstat.__file__).parent, tmp_path / "windstat", ignore=lambda *_: ["__pycache__"]
+    )
+    script = (
+        "import numpy as np, xarray as xr, windstat;"
+        "days = {'time': np.arange(3).astype('M8[D]').astype('M8[s]')};"
+        "print(xr.DataArray([5.0, 50.0, 9.0], days).windstat.maxima()['count'].item())"
+    )
+
+    def valid_speeds():
+        return int(subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path))
+
+    assert valid_speeds() == 3
+    rules = package / "_core/kernels/samples.py"
+    rules.write_text(rules.read_text().replace("MAX_SPEED = 120.0", "MAX_SPEED = 20.0"))
+    assert valid_speeds() == 2

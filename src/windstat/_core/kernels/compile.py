@@ -1,12 +1,23 @@
-"""The one place that decides how kernels compile."""
+"""The one place that decides how kernels compile.
 
+Compiling is most of a first call. It is quickest when a kernel allocates nothing, calls no NumPy
+function on whole arrays, and is given the same types every time.
+"""
+
+import hashlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
+
+from windstat._version import __version__
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+_ALWAYS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 # These let sums vectorise and multiply-adds fuse. "nnan" and "ninf" would drop NaN handling.
 _REORDERING = frozenset({"reassoc", "contract", "nsz", "arcp"})
 
@@ -22,13 +33,36 @@ def vector_kernel(function: _Function) -> _Function:
 
 
 def inline(function: _Function) -> _Function:
-    """Compile a small function that is always inlined into the kernels that call it."""
-    return _compile(function, forceinline=True)
+    """Compile a small function into each kernel that calls it, with that kernel's arithmetic.
+
+    Called from Python, it stays a Python function.
+    """
+    return cast(_Function, register_jitable(forceinline=True, **_ALWAYS)(function))
+
+
+def subroutine(function: _Function) -> _Function:
+    """Compile a `vector_kernel` that only other kernels call, and that allocates nothing.
+
+    It needs no wrapper for Python and counts no references, so it compiles and runs faster.
+    """
+    options = {"fastmath": set(_REORDERING), "_nrt": False, **_ALWAYS}
+    return cast(_Function, register_jitable(**options)(function))
 
 
 def _compile(function: _Function, **options: Any) -> _Function:
-    options |= {"nogil": True, "error_model": "numpy"}
+    # Numba names the cache after the function, and notices changes to that function's file alone.
+    function.__qualname__ += f"_{_source_digest()}"
+    options |= {"nogil": True, **_ALWAYS}
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # Numba found no writable cache folder.
         return cast(_Function, numba.njit(**options)(function))
+
+
+@cache
+def _source_digest() -> str:
+    """Return a fingerprint of every kernel's source."""
+    digest = hashlib.sha256(__version__.encode())
+    for path in sorted(Path(__file__).parents[2].glob("*/kernels/*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:10]
