@@ -86,6 +86,8 @@ class Accessor:
         self._obj = obj
 
     wind = Method("_core.labelled.wind")
+    check = Method("_quality.labelled.check")
+    clean = Method("_quality.labelled.clean")
     jdf = Method("_density.labelled.jdf")
     fit = Method("_distributions.labelled.fit")
     compare = Method("_distributions.labelled.compare")

@@ -14,6 +14,7 @@ FORMAT_VERSION = 1
 
 # Each kind of result, and the call that makes it.
 KINDS = {
+    "flags": "check()",
     "joint_density": "jdf()",
     "sector_table": "sector_table()",
     "distribution": "fit()",

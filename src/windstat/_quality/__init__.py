@@ -1,0 +1,1 @@
+"""Quality control: finding the faults of sensors, and masking them."""

@@ -1,0 +1,1 @@
+"""Sensors, flags and cleaning logs, on xarray and dask."""

@@ -1,0 +1,198 @@
+"""``ds.windstat.check()``: a flag for every measured value."""
+
+from collections.abc import Collection, Hashable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from windstat._core.arrays.arguments import one_of
+from windstat._core.labelled.blocks import apply_cells
+from windstat._core.labelled.chunks import is_lazy, with_whole
+from windstat._core.labelled.results import KINDS, described, kind_of, make_result
+from windstat._core.labelled.time import time_dim
+from windstat._core.labelled.units import without_pint
+from windstat._quality.arrays.flags import Channel, Flag, flag_cells
+from windstat._quality.labelled.clock import row_seconds
+from windstat._quality.labelled.sensors import (
+    Names,
+    Sensor,
+    converted,
+    find_sensors,
+    may_be_speed,
+    measured,
+)
+
+TESTS = {str(flag.name).lower(): flag.value for flag in Flag}
+NOT_CHECKED = "not checked: no test applies to this variable"
+
+
+def check(
+    obj: xr.Dataset | xr.DataArray,
+    dim: Hashable = "time",
+    *,
+    tests: str | Collection[str] | None = None,
+    speed: Names = None,
+    direction: Names = None,
+    u: Names = None,
+    v: Names = None,
+    temperature: Names = None,
+    units: str | None = None,
+    step: Any = None,
+) -> xr.Dataset | xr.DataArray:
+    """Flag stuck and dead sensors, spikes, icing, and cups that disagree.
+
+    Every cup, vane and pair of components is tested, each station or grid cell by itself. A
+    statistic such as ``Spd80mNStd`` takes the flags of its sensor.
+
+    Parameters
+    ----------
+    dim : str
+        The time dimension.
+    tests : str or list of str, optional
+        The flags to raise, of ``"impossible"``, ``"stuck"``, ``"spike"``, ``"icing"`` and
+        ``"disagreement"``. By default all.
+    speed, direction, u, v : str or list of str, optional
+        The variables of each kind. By default all that have its CF ``standard_name`` or a usual
+        name. Cups are compared if their ``height`` attributes, or the heights in their names, are
+        equal.
+    temperature : str, optional
+        The air temperature, in °C unless its ``units`` are K or °F. Icing is found only with one.
+    units : str, optional
+        Unit of the speeds, such as ``"knots"``. Overrides their ``units`` attributes.
+    step : str or timedelta, optional
+        The time between rows, in place of the time coordinate. With neither, 10 minutes.
+
+    Returns
+    -------
+    Dataset or DataArray
+        A CF bit field for each measured variable, of the same name and shape: 1 impossible,
+        2 stuck, 4 spike, 8 icing, 16 disagreement. It is 0 for a good or missing value, and for a
+        variable that no test applies to, whose ``comment`` says so. Lazy if the input is.
+
+    See Also
+    --------
+    clean : Mask what this flags.
+
+    References
+    ----------
+    Hampel, F. R. (1974). The influence curve and its role in robust estimation. Journal of the
+    American Statistical Association 69, 383-393.
+
+    Jiménez, P. A., González-Rouco, J. F., Navarro, J., Montávez, J. P. and García-Bustamante, E.
+    (2010). Quality assurance of surface wind observations from automated weather stations. Journal
+    of Atmospheric and Oceanic Technology 27, 1101-1122.
+    """
+    ds = as_record(obj)
+    dim = time_dim(ds, dim)
+    chosen = [tests] if isinstance(tests, str) else list(TESTS if tests is None else tests)
+    bits = sum({TESTS[one_of("tests", test, TESTS)] for test in chosen})
+    given = {"speed": speed, "direction": direction, "u": u, "v": v, "temperature": temperature}
+    sensors = _sensors(ds, dim, given, lone=isinstance(obj, xr.DataArray))
+    found = _flags(ds, dim, sensors, row_seconds(ds, dim, step), units)
+    variables = {}
+    for name in measured(ds, dim):
+        array = without_pint(ds[name])
+        flags = xr.zeros_like(array, np.int8)
+        if name in found:
+            values = found[name].transpose(*array.dims) & np.int8(bits)
+            values = values.chunk(array.chunksizes) if is_lazy(array) else values
+            flags = flags.copy(deep=False, data=values.data)
+        variables[name] = described(
+            flags,
+            f"quality flag of {name}",
+            "1",
+            standard_name="quality_flag",
+            flag_masks=np.array(list(TESTS.values()), np.int8),
+            flag_meanings=" ".join(TESTS),
+            **_remark(sensors[name] if name in found else None),
+        )
+    result = make_result("flags", variables, {"dim": dim, "tests": " ".join(chosen), "step": step})
+    if isinstance(obj, xr.Dataset):
+        return result
+    (flags,) = result.data_vars.values()
+    return flags.assign_attrs(result.attrs).rename(obj.name)
+
+
+def as_record(obj: xr.Dataset | xr.DataArray) -> xr.Dataset:
+    """Return a record as a Dataset, and refuse a result."""
+    kind = "flags" if "flag_meanings" in obj.attrs else kind_of(obj)
+    if kind not in (None, "field"):
+        raise ValueError(
+            f"This is a result of {KINDS.get(kind, kind)}, not a record. Call check() or clean() "
+            "on the measurements."
+        )
+    if isinstance(obj, xr.Dataset):
+        return obj
+    return obj.to_dataset(name="wind_speed" if obj.name is None else obj.name)
+
+
+def _remark(sensor: Sensor | None) -> dict[str, str]:
+    if sensor is None:
+        return {"comment": NOT_CHECKED}
+    return (
+        {"comment": f"takes the flags of {sensor.of}"} if sensor.role in ("std", "extreme") else {}
+    )
+
+
+def _sensors(
+    ds: xr.Dataset, dim: Hashable, given: dict[str, Names], *, lone: bool
+) -> dict[Hashable, Sensor]:
+    sensors = find_sensors(ds, dim, given)
+    if lone and not sensors and all(map(may_be_speed, ds.data_vars.values())):
+        sensors = find_sensors(ds, dim, {"speed": tuple(measured(ds, dim))})
+    if not sensors:
+        raise ValueError(
+            f"Found no wind along {dim!r} among the variables "
+            f"({', '.join(map(repr, ds.data_vars)) or 'none'}). Name the sensors with speed= and "
+            "direction=, or with u= and v=."
+        )
+    return sensors
+
+
+def _flags(
+    ds: xr.Dataset,
+    dim: Hashable,
+    sensors: Mapping[Hashable, Sensor],
+    seconds: np.ndarray,
+    units: str | None,
+) -> dict[Hashable, xr.Variable]:
+    """Test together the sensors that have the same dimensions."""
+    groups: dict[frozenset[Hashable], list[Hashable]] = {}
+    for name, sensor in sensors.items():
+        if sensor.role != "temperature" and (
+            sensor.of is None or {*ds[name].dims} == {*ds[sensor.of].dims}
+        ):
+            groups.setdefault(frozenset(ds[name].dims), []).append(name)
+    found: dict[Hashable, xr.Variable] = {}
+    for dims, tested in groups.items():
+        names = tested + [
+            name
+            for name in sensors
+            if sensors[name].role == "temperature" and {*ds[name].dims} <= dims
+        ]
+        channels = [
+            Channel(own.role, own.height, None if own.of is None else names.index(own.of))
+            for own in map(sensors.__getitem__, names)
+        ]
+        # A block holds every sensor, so each gets a share of the room.
+        others = 8 * seconds.size * (len(names) - 1)
+        arrays = [
+            with_whole(
+                xr.DataArray(converted(ds, name, sensors, units).variable),
+                dim,
+                bytes_per_cell=others,
+            )
+            for name in names
+        ]
+        along = [[dim]] * len(names)
+        flags = apply_cells(
+            partial(flag_cells, channels, seconds),
+            *arrays,
+            dtypes=[np.int8] * len(names),
+            core_dims=along,
+            new_dims=along,
+        )
+        found |= {name: own.variable for name, own in zip(tested, flags, strict=False)}
+    return found
