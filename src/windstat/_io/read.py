@@ -19,6 +19,7 @@ from windstat._io.stations import StationTable, listed_stations, with_places
 from windstat._io.table.places import Place, look_up
 from windstat._io.table.reader import TableReader
 from windstat._io.table.zones import parse_zone
+from windstat._quality.labelled.notes import stuck_notes
 
 Names = str | int | Sequence[str | int] | None
 
@@ -48,7 +49,7 @@ def read(
     """Read wind records from text tables, workbooks, NetCDF files or Zarr stores.
 
     Everything is worked out from the files. Where they leave a doubt, the error names the
-    argument that settles it.
+    argument that settles it. A table in which a sensor is stuck for long gets a warning.
 
     Parameters
     ----------
@@ -156,6 +157,7 @@ def _read_files(
     else:
         reader = TableReader(options, listed)
         (ds, places), notes = reader.read(paths), reader.notes
+        notes += [("", note) for note in stuck_notes(ds)]
     if listed and "station" not in ds.dims:
         raise ValueError("stations= does not apply to a grid.")
     if listed or places:

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from windstat._cli.report.coverage import Coverage, draw_monthly, measure_coverage
 from windstat._cli.tables import status_name
 from windstat._core.labelled.time import has_dates
+from windstat._quality.labelled.notes import long_stuck_runs
 
 FEWEST_YEARS = 10
 
@@ -34,6 +35,7 @@ class Station:
     title: str
     place: dict[str, float]
     coverage: Coverage
+    stuck: list[str] = field(default_factory=list)
     mean_speed: float = np.nan
     top_speed: float = np.nan
     power_density: float = np.nan
@@ -55,6 +57,7 @@ def describe_station(
     station = Station(_title(record, cell_dims), place, measure_coverage(record, dim, calm))
     if not station.coverage.valid:
         return station
+    station.stuck = long_stuck_runs(record, dim)
     record = record.reset_coords(drop=True)
     speed = record["wind_speed"].astype(float)
     station.mean_speed, station.top_speed = float(speed.mean()), float(speed.max())
