@@ -9,6 +9,7 @@ from windstat._core.labelled.names import DIRECTION, EASTWARD
 from windstat._core.labelled.results import kind_of
 
 _USUAL = {
+    "flags": "flags",
     "sector_table": "rose",
     "joint_density": "density",
     "distribution": "histogram",
@@ -24,8 +25,8 @@ class PlotAccessor:
 
     A record gives a `rose`, or a `histogram` if it has no direction. A joint density gives
     `density`, a fit `histogram`, return levels `return_levels`, a field `arrows`, speed-up maps
-    `speedup`, and a transfer function `ltf` or `qtf`. A plot returns its matplotlib artists, or
-    `Facets` with ``fig``, ``axs`` and ``artists``.
+    `speedup`, a transfer function `ltf` or `qtf`, and a result of `check` `flags`. A plot returns
+    its matplotlib artists, or `Facets` with ``fig``, ``axs`` and ``artists``.
 
     Every plot takes these options.
 
@@ -57,6 +58,7 @@ class PlotAccessor:
         return getattr(self, _usual_plot(self._obj, options))(**options)
 
     rose = Method("_plot.rose")
+    flags = Method("_plot.flags")
     density = Method("_plot.density")
     histogram = Method("_plot.histogram")
     return_levels = Method("_plot.return_levels")
