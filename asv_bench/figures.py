@@ -10,6 +10,7 @@ from importlib import import_module
 from importlib.metadata import version
 
 TOPICS = {
+    "quality": "Quality control",
     "density": "Joint density and RBFs",
     "distributions": "Distributions",
     "field": "Field",
