@@ -165,7 +165,7 @@ def unseen_error(ds, **options):
 
 
 def speed_figures():
-    for missing, label, target in ((0.1, "10% missing", 50), (0.0, "nothing missing", 1.5)):
+    for missing, label, target in ((0.1, "10% missing", 50), (0.0, "nothing missing", 3)):
         ds = scattered(missing=missing)
         part = ds.isel(time=slice(PEER_STEPS if missing else None))
         peer = best_time(lambda part=part: scipy_on_grid(part), 3) * STEPS / part.sizes["time"]

@@ -8,11 +8,13 @@ from numpy.testing import assert_allclose
 from scipy.interpolate import CubicHermiteSpline
 
 from tests.field.records import scatter
+from windstat._core.arrays.samples import wind_from_vector
 from windstat._field.arrays.energy import Energy, from_anisotropy, to_anisotropy
-from windstat._field.arrays.mesh import Mesh
+from windstat._field.arrays.mesh import Mesh, aligned_empty
 from windstat._field.arrays.penalty import Penalty
+from windstat._field.arrays.sites import masked_components
 from windstat._field.arrays.smoother import Influence, Smoother
-from windstat._field.kernels.elements import fill_quadratic_form
+from windstat._field.kernels.evaluate import fill_quadratic_form
 
 MESH = Mesh(np.array([-0.6, -0.3, 0.05, 0.2, 0.6]), np.array([-0.55, -0.1, 0.3, 0.7]))
 ENERGIES = [Energy(0), Energy(4), Energy(2, to_anisotropy(2.5, 60))]
@@ -127,3 +129,43 @@ def test_variance_equals_that_of_the_dense_system(energy, missing):
     smoother = Smoother(Influence.of(responses, stations), 1e-3, np.ones(14))
     explained = smoother.explained_variance(wind, *np.split(targets.evaluate(responses), [14]))
     assert_allclose(prior - explained, [expected, expected], rtol=1e-6)
+
+
+@pytest.mark.parametrize("energy", ENERGIES)
+def test_runs_of_mixed_gaps_equal_a_dense_solve_of_each_step(energy):
+    rng = np.random.default_rng(2)
+    stations = MESH.basis(*(scatter(14) - 0.5))
+    missing = rng.permuted(np.arange(14) < np.c_[[0, 9, 2, 7, 6, 8, 0, 14]], axis=1)
+    missing = missing.repeat([3, 1, 2, 4, 1, 2, 1, 2], axis=0)
+    wind = np.where(missing, np.nan, rng.normal(size=(*missing.shape, 2)) @ [1, 1j])
+    a, r = MESH.point_loads(stations).reshape(14, -1), dense(energy.matrix(MESH))
+
+    responses = Penalty(MESH, energy).responses(stations)
+    solution = Smoother(Influence.of(responses, stations), 1e-3, np.ones(14)).solve(wind)
+    u, v = np.tensordot(np.dstack(solution[:2]), responses, 1)
+    for spline, values, used in zip((u + 1j * v)[:-2], wind, ~missing, strict=False):
+        expected = np.linalg.solve(a[used].T @ a[used] + 1e-3 * r, a[used].T @ values[used])
+        assert_allclose(spline.ravel(), expected, atol=1e-7)
+    assert np.isnan(u[-2:]).all()
+
+
+def test_beyond_the_mesh_a_spline_goes_on_straight_for_one_width():
+    spline, y = random_spline(), np.array([0.1])
+    edges, beyond = MESH.x[[0, 0, -1, -1]], np.array([-3, -0.4, 0.4, 3])
+    value, slope = (by_scipy(spline, edges, y, dx) for dx in (0, 1))
+    found = [
+        MESH.basis(edges + beyond, y, grid=True, dx=dx).evaluate(spline[None]) for dx in (0, 1)
+    ]
+    assert_allclose(found, [value + slope * beyond.clip(-1, 1), slope * (abs(beyond) < 1)])
+
+
+def test_components_are_masked_as_everywhere_else():
+    u, v = np.meshgrid(*[np.array([0, -3, 90, 120, 999, 1e200, np.inf, np.nan])] * 2)
+    np.testing.assert_equal(masked_components(u, v), wind_from_vector(u, v)[2:])
+
+
+@pytest.mark.parametrize("shape", [(0, 3), (3, 5), (2, 2100, 1000)])
+def test_aligned_memory_is_an_ordinary_array(shape):
+    array = aligned_empty(*shape)
+    assert (array.shape, array.dtype, array.flags.carray) == (shape, np.float64, True)
+    assert array.size == 0 or array.ctypes.data % 64 == 0

@@ -2,16 +2,17 @@
 
 import cmath
 import math
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from windstat._field.arrays.mesh import Mesh
-from windstat._field.kernels.elements import add_energy, axis_integrals
+from windstat._field.arrays.mesh import Mesh, hermite
 
 # The orders along x and y of the derivatives f_x, f_y, f_xx, f_xy and f_yy.
-_DERIVATIVES = ((1, 0), (0, 1), (2, 0), (1, 1), (0, 2))
+_ALONG_X, _ALONG_Y = np.array([(1, 0), (0, 1), (2, 0), (1, 1), (0, 2)]).T
+_GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(4)  # exact up to degree 7
+_AT_POINTS = np.array([hermite((_GAUSS_POINTS + 1) / 2, 1.0, order) for order in range(3)])
+_UNIT_CELL = np.einsum("mpa,npb,p->abmn", _AT_POINTS, _AT_POINTS, _GAUSS_WEIGHTS / 2)
 
 
 class Energy(NamedTuple):
@@ -25,14 +26,20 @@ class Energy(NamedTuple):
     anisotropy: complex = 0j
 
     def matrix(self, mesh: Mesh) -> np.ndarray:
-        """Return R of equation 7, as the blocks of `add_energy`."""
-        x, y = axis_integrals(mesh.x), axis_integrals(mesh.y)
-        blocks = np.zeros((mesh.y.size, 2, 4 * mesh.x.size, 4 * mesh.x.size))
-        terms = zip(product(_DERIVATIVES, repeat=2), self._form().flat, strict=True)
-        for ((mx, my), (nx, ny)), factor in terms:
-            if factor:
-                add_energy(x[mx, nx], y[my, ny], factor, blocks)
-        return blocks
+        """Return R of equation 7, in blocks. Only neighbouring rows of knots meet.
+
+        Block [j, 0] is that of row j with itself, and [j, 1] that of row j + 1 with row j.
+        """
+        form, (rows, columns) = self._form(), mesh.shape
+        m, n = np.nonzero(form)
+        x = _axis_integrals(mesh.x, _ALONG_X[m], _ALONG_X[n])
+        y = _axis_integrals(mesh.y, _ALONG_Y[m], _ALONG_Y[n]) * form[m, n]
+        i, k = np.nonzero(x.any(axis=2))
+        j, below, a, b = np.ogrid[: rows // 2, :2, :2, :2]
+        band = np.tensordot(x[i, k], y[2 * (j + below) + a, 2 * j + b], (1, 4))
+        blocks = np.zeros((rows // 2, 2, 2, columns, 2, columns))
+        blocks[:, :, :, i, :, k] = band
+        return blocks.reshape(rows // 2, 2, 2 * columns, 2 * columns)
 
     def _form(self) -> np.ndarray:
         """Return the integrand as a quadratic form in the derivatives."""
@@ -47,6 +54,22 @@ class Energy(NamedTuple):
             [q * q, 2 * q * s, s * s],
         ]
         return form
+
+
+def _axis_integrals(knots: np.ndarray, m: np.ndarray, n: np.ndarray) -> np.ndarray:
+    """Return, at [i, k, t], the integral of derivative m[t] of function i times n[t] of k.
+
+    Two rows of zeros follow, for the knot after the last.
+    """
+    cell, a, b = np.ogrid[: knots.size - 1, :4, :4]
+    width = np.diff(knots)[cell]
+    # A slope's function grows with the cell's width, and each derivative divides by it.
+    cells = _UNIT_CELL[:, :, m, n] * (width ** (a % 2 + b % 2))[..., None]
+    cells *= width[..., None] ** (1 - m - n)
+    integrals = np.zeros((2 * knots.size + 2, 2 * knots.size, m.size))
+    for apart in (slice(0, None, 2), slice(1, None, 2)):  # These cells share no knot.
+        integrals[2 * cell[apart] + a, 2 * cell[apart] + b] += cells[apart]
+    return integrals
 
 
 def to_anisotropy(ratio: float, bearing: float) -> complex:

@@ -1,4 +1,7 @@
-"""The mesh of rectangles, and the basis of its splines at given places.
+"""A mesh of Bogner-Fox-Schmit rectangles: tensor products of cubic Hermite functions.
+
+Along one axis, knot j holds unknowns 2j (the value) and 2j + 1 (the slope). A spline is an array
+of coefficients on (y unknown, x unknown).
 
 Coordinates are normalised: the stations are centred on the origin and span one unit along their
 longer side. A mesh depends on the stations alone, so a value does not depend on the output grid.
@@ -10,7 +13,7 @@ from typing import Self
 
 import numpy as np
 
-from windstat._field.kernels import elements, evaluate
+from windstat._field.kernels import evaluate
 
 PADDING = 0.05
 
@@ -18,6 +21,9 @@ _CELLS_PER_STATION = 3
 _FEWEST_ALONG, _MOST_ALONG, _MOST_CELLS = 12, 96, 48**2
 _SHARPEST = 1e-3
 _MARGIN, _GROWTH = 2.0, 3.5
+# How far a spline goes on as a straight line beyond its mesh, in widths of the network.
+_REACH = 1.0
+_CACHE_LINE, _HUGE_PAGE = 64, 2**21
 
 
 @dataclass(frozen=True)
@@ -65,7 +71,11 @@ class Basis:
     def evaluate(self, splines: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Return the values of a stack of splines, on (spline, place)."""
         out = np.empty((len(splines), self.size)) if out is None else out
-        (evaluate.fill_grid if self.grid else evaluate.fill_points)(splines, *self.arrays, out)
+        if self.grid:
+            lines = aligned_empty(splines.shape[1], self.x_first.size)
+            evaluate.fill_grid(splines, *self.arrays, lines, out)
+        else:
+            evaluate.fill_points(splines, *self.arrays, out)
         return out
 
 
@@ -126,11 +136,41 @@ class Mesh:
         return loads
 
 
+def aligned_empty(*shape: int) -> np.ndarray:
+    """Return float64 memory that starts on a cache line or, if it is large, on a huge page.
+
+    Vector stores then straddle no line, and neither end falls back on small pages.
+    """
+    size = 8 * math.prod(shape)
+    boundary = _HUGE_PAGE if size > 16 * _HUGE_PAGE else _CACHE_LINE
+    raw = np.empty(size + 2 * boundary, np.uint8)
+    return np.ndarray(shape, np.float64, raw, -raw.ctypes.data % boundary)
+
+
+def hermite(t: np.ndarray, width: np.ndarray | float, derivative: int) -> np.ndarray:
+    """Return the four cubic Hermite functions, or a derivative, at fraction `t` of a cell."""
+    s = 1 - t
+    if derivative == 0:
+        four = s * s * (1 + 2 * t), width * t * s * s, t * t * (1 + 2 * s), -width * t * t * s
+    elif derivative == 1:
+        four = -6 * t * s / width, s * (1 - 3 * t), 6 * t * s / width, t * (1 - 3 * s)
+    else:
+        bend = 6 * (t - s) / width**2
+        four = bend, (6 * t - 4) / width, -bend, (6 * t - 2) / width
+    return np.stack(four, axis=-1)
+
+
 def _axis_basis(knots: np.ndarray, x: np.ndarray, derivative: int) -> tuple[np.ndarray, np.ndarray]:
-    x = np.array(x, np.float64)
+    x = np.asarray(x, np.float64)
     cell = np.searchsorted(knots[1:-1], x, side="right")
-    weights = np.empty((x.size, 4))
-    elements.fill_basis(knots, x, cell, derivative, weights)
+    within, width = x.clip(knots[0], knots[-1]), np.diff(knots)[cell]
+    weights = hermite((within - knots[cell]) / width, width, derivative)
+    beyond = x - within
+    if derivative:
+        weights[abs(beyond) > _REACH] = 0
+    else:
+        weights[beyond < 0, 1] = np.maximum(beyond[beyond < 0], -_REACH)
+        weights[beyond > 0, 3] = np.minimum(beyond[beyond > 0], _REACH)
     return 2 * cell, weights
 
 

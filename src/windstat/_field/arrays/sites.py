@@ -8,10 +8,20 @@ from collections.abc import Callable
 
 import numpy as np
 
+from windstat._core.arrays.samples import valid_speeds
 from windstat._field.arrays.exposure import Maps
 from windstat._field.arrays.mesh import Mesh
 from windstat._field.arrays.plane import Plane
 from windstat._field.kernels.evaluate import rotate
+
+
+def masked_components(u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return the last three results of `wind_from_vector`, without the cost of the directions."""
+    u, v = np.asarray(u, np.float64), np.asarray(v, np.float64)
+    with np.errstate(over="ignore"):
+        speed = np.sqrt(u * u + v * v)
+    valid = valid_speeds(speed)
+    return np.where(valid, u, np.nan), np.where(valid, v, np.nan), ~(valid | np.isnan(speed))
 
 
 class Sites:
@@ -73,7 +83,9 @@ class Stations(Sites):
     ) -> np.ndarray:
         """Return the regional wind of a record: NaN where missing, infinite where excluded."""
         *_, u, v, excluded = convert(first, second)
-        wind = self.to_regional((u + 1j * v).reshape(-1, self.used.size)).reshape(u.shape)
+        wind = np.empty(u.shape, complex)
+        wind.real, wind.imag = u, v
+        wind = self.to_regional(wind.reshape(-1, self.used.size)).reshape(u.shape)
         wind[np.where(np.isnan(u), excluded, ~self.used)] = np.inf
         return wind
 

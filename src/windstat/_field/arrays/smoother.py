@@ -1,8 +1,9 @@
 """Equation 7, (A'WA + εR) β = A'W y, solved among the stations instead of on the mesh.
 
-Its solution is β = inv(R) A'c plus a trend, where the loads c solve a system with the matrix
-C = A inv(R) A' + ε inv(W), of one row for each station. A wind is u + iv on (step, station),
-and not finite where a station is missing.
+Its solution is β = inv(R) A'c plus a trend. The coefficients c and the trend's d solve the dual
+kriging system C c + T'd = y, T c = 0, where C = A inv(R) A' + ε inv(W) has a row for each station,
+and the rows of T are 1 and, without tension, x and y. A wind is u + iv on (step, station), and not
+finite where a station is missing.
 """
 
 from dataclasses import dataclass
@@ -12,8 +13,8 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri
 
 from windstat._core.arrays.threads import serial
+from windstat._field.arrays.gaps import Equations, Runs
 from windstat._field.arrays.mesh import Basis
-from windstat._field.kernels import gaps
 
 # The least noise, as a share of the trace, that keeps C invertible when stations coincide.
 _LEAST_NOISE = 1e-9
@@ -22,7 +23,7 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Influence:
-    """How the stations feel each other's loads, A inv(R) A', and the trends T at the stations."""
+    """The stations' generalised covariance A inv(R) A', and the trends T at the stations."""
 
     gram: np.ndarray
     trend: np.ndarray
@@ -46,13 +47,13 @@ class Influence:
 
 
 class Solution(NamedTuple):
-    """The loads and the amount of each trend, on (component, step, ...), and each step's y'c.
+    """c of the stations and d of the trends, on (component, step, ...), and each step's y'c.
 
     y'c is the least value of the paper's functional, divided by ε.
     """
 
-    loads: np.ndarray
-    levels: np.ndarray
+    coefficients: np.ndarray
+    trends: np.ndarray
     energy: np.ndarray
 
 
@@ -78,42 +79,52 @@ class Smoother:
         with serial():  # BLAS threads would go on spinning while the kernels need the cores
             lower = dpotri(dpotrf(system, lower=True)[0], lower=True, overwrite_c=True)[0]
         self._inverse = np.ascontiguousarray(lower + np.tril(lower, -1).T)
-        self._operands = system, self._inverse, influence.trend, influence.trend @ self._inverse
+        trend = influence.trend
+        self._equations = Equations(system, self._inverse, trend, trend @ self._inverse)
 
     def solve(self, wind: np.ndarray) -> Solution:
         """Fit each step to the stations that it has."""
-        present = np.isfinite(wind, order="C")
-        values = np.zeros((2, *wind.shape))
-        np.copyto(values, (wind.real, wind.imag), where=present)
-        loads = values @ self._inverse
-        levels = np.zeros((2, len(wind), self.trends))
-        gaps.solve_steps(*self._operands, present, values, loads, levels)
-        return Solution(loads, levels, np.einsum("cti,cti->t", values, loads))
+        none = np.empty((wind.shape[1], 0))
+        return self._krige(Runs(wind, self.trends), none, none)[0]
 
     def explained_variance(
         self, wind: np.ndarray, covariance: np.ndarray, trend: np.ndarray
     ) -> np.ndarray:
         """Return how much the stations present lower the variance of points, on (step, point)."""
-        return self._explained(wind, covariance, self._inverse @ covariance, trend)
+        runs = Runs(wind, self.trends, components=0)
+        return self._krige(runs, covariance, self._inverse @ covariance, trend)[1]
 
-    def left_out(self, wind: np.ndarray, stations: np.ndarray | None = None) -> LeftOut:
+    def left_out(self, wind: np.ndarray | Runs, stations: np.ndarray | None = None) -> LeftOut:
         """Leave each of `stations` out in turn, in closed form."""
-        stations = np.arange(wind.shape[1]) if stations is None else stations
-        unit = np.zeros((wind.shape[1], stations.size))
+        runs = wind if isinstance(wind, Runs) else Runs(wind, self.trends)
+        stations = np.arange(self.noise.size) if stations is None else stations
+        unit = np.zeros((self.noise.size, stations.size))
         unit[stations, np.arange(stations.size)] = 1
-        no_trend = np.zeros((self.trends, stations.size))
-        precision = self._explained(wind, unit, self._inverse.take(stations, axis=1), no_trend)
-        present = np.isfinite(wind)
-        known = present[:, stations] & (present.sum(axis=1, keepdims=True) > 1)
+        solution, precision = self._krige(runs, unit, self._inverse.take(stations, axis=1))
+        known = runs.present[:, stations] & (runs.present.sum(axis=1, keepdims=True) > 1)
         known &= precision > _ROUNDING * self._inverse[stations, stations]
         variance = 1 / np.where(known, precision, np.nan)
-        solution = self.solve(wind)
-        u, v = solution.loads[:, :, stations]
+        u, v = solution.coefficients[:, :, stations]
         return LeftOut((u + 1j * v) * variance, variance, solution)
 
-    def _explained(
-        self, wind: np.ndarray, covariance: np.ndarray, solved: np.ndarray, trend: np.ndarray
-    ) -> np.ndarray:
-        present, out = np.isfinite(wind, order="C"), np.zeros((len(wind), covariance.shape[1]))
-        gaps.fill_explained_variance(*self._operands, present, covariance, solved, trend, out)
-        return out
+    def _krige(
+        self,
+        runs: Runs,
+        covariance: np.ndarray,
+        solved_covariance: np.ndarray,
+        trend: np.ndarray | None = None,
+    ) -> tuple[Solution, np.ndarray]:
+        """Fit the steps, and find the variance that they explain at points with a `covariance` g.
+
+        That is g'Q_S g, less the variance of the estimated trend. The points' own `trend` is zero
+        unless given.
+        """
+        solved, explained, mix, dual = runs.solve(self._equations, covariance, solved_covariance)
+        for k in range(self.trends):
+            explained -= (dual[k] @ covariance - (0 if trend is None else mix[k] @ trend)) ** 2
+        mix, dual = (rows.swapaxes(0, 1)[runs.of_step] for rows in (mix, dual))
+        amounts = runs.values @ dual.swapaxes(1, 2)
+        solved -= amounts * dual if self.trends == 1 else amounts @ dual  # the first is faster
+        energy = np.einsum("tci,tci->t", runs.values, solved)
+        solution = Solution(solved.swapaxes(0, 1), (amounts @ mix).swapaxes(0, 1), energy)
+        return solution, explained[runs.of_step]

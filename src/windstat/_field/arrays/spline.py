@@ -9,9 +9,10 @@ from windstat._field.arrays.sites import Stations, Tile
 from windstat._field.arrays.tuning import Settings, Tuner
 from windstat._field.arrays.uncertainty import Uncertainty
 
-# Values handled at a time, which keeps what is reused in the cache.
-_BATCH = 2**20
-_STEPS = 64
+# Values and steps evaluated at a time, which keeps what is reused in the cache.
+_BATCH, _STEPS = 2**20, 64
+# Samples solved at a time. Short slices would keep the threads waiting for the GIL.
+_SAMPLES = 2**16
 _COMPONENTS = ("eastward_wind", "northward_wind")
 
 
@@ -32,14 +33,18 @@ class Spline:
         """Fit the regional `wind`, and write each quantity that `out` names on (step, site)."""
         energy = np.empty(len(wind))
         responses = np.ascontiguousarray(self._responses[:, *tile.basis.window()])
+        batch = max(1, min(_STEPS, _BATCH // tile.basis.size))
 
         def fill_steps(steps: slice) -> None:
-            loads, levels, energy[steps] = self._smoother.solve(wind[steps])
-            amounts = np.concatenate([loads, levels], axis=2)
-            _evaluate(amounts, responses, tile, {name: out[name][steps] for name in out})
+            solution = self._smoother.solve(wind[steps])
+            amounts, energy[steps] = np.dstack(solution[:2]), solution.energy
+            for start in range(0, amounts.shape[1], batch):
+                part = slice(start, start + batch)
+                _evaluate(amounts[:, part], responses, tile, {n: out[n][steps][part] for n in out})
 
-        batch = min(_STEPS, _BATCH // tile.basis.size)
-        map_slices(fill_steps, len(wind), at_least=2, at_most=batch)
+        map_slices(
+            fill_steps, len(wind), at_least=2, at_most=max(_STEPS, _SAMPLES // wind.shape[1])
+        )
         if (uncertainty := self._uncertainty) is None or "standard_error" not in out:
             return
 

@@ -6,13 +6,16 @@ leans on a prior, which a large network or a clear difference overrules.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from windstat._core.arrays.threads import serial
 from windstat._field.arrays.energy import Energy, from_anisotropy
+from windstat._field.arrays.gaps import Runs
 from windstat._field.arrays.mesh import Mesh
 from windstat._field.arrays.penalty import Penalty
 from windstat._field.arrays.sample import sample_stations
@@ -75,30 +78,36 @@ class Choice(NamedTuple):
 
 
 class _Trial:
-    """The stations that judge the candidates, with their weights and any doubt of them.
+    """The stations that judge the candidates, with their weights and nuggets.
 
-    Doubt is noise in addition to the level, in the same unit.
+    A station's nugget is its noise in addition to the level, in the same unit.
     """
 
     def __init__(
-        self, sample: np.ndarray, panel: np.ndarray, weights: np.ndarray, doubt: np.ndarray
+        self, sample: np.ndarray, panel: np.ndarray, weights: np.ndarray, nugget: np.ndarray
     ) -> None:
         self._seen = np.flatnonzero(np.isfinite(sample[:, panel]).any(axis=0))
         self.stations = panel[self._seen]
         self.usual_weight = float(np.median(weights[self.stations])) if self._seen.size else 1.0
-        self._wind, self._doubt = sample[:, self.stations], doubt[self.stations]
+        wind, self._nugget = sample[:, self.stations], nugget[self.stations]
+        self._runs = cache(partial(Runs, wind))
         self._weights = weights[self.stations] / self.usual_weight
-        self._rounding = 1e-9 * abs(self._wind[np.isfinite(self._wind)]).max(initial=1e-9)
+        self._rounding = 1e-9 * abs(wind[np.isfinite(wind)]).max(initial=1e-9)
 
-    def evidence(self, panel: Influence, level: float) -> float:
-        """Return the log likelihood of a candidate, as if each station gave one error vector."""
+    def log_likelihoods(self, panel: Influence, levels: Sequence[float]) -> list[float]:
+        """Judge each of `levels`, as if each station gave one error vector."""
         if self.stations.size < 3:
-            return 0.0
+            return [0.0] * len(levels)
         among = panel.take(self._seen)
-        trust = self._weights * level / (level + self._doubt)
-        residual = Smoother(among, level * among.typical(), trust).left_out(self._wind).residual
-        error = mean_error(residual, self._weights / (1 + self._doubt))
-        return -2 * self.stations.size * math.log(error + self._rounding)
+        unit, runs = among.typical(), self._runs(len(among.trend))
+
+        def judge(level: float) -> float:
+            weights = self._weights * level / (level + self._nugget)
+            residual = Smoother(among, level * unit, weights).left_out(runs).residual
+            error = mean_error(residual, self._weights / (1 + self._nugget))
+            return -2 * self.stations.size * math.log(error + self._rounding)
+
+        return [judge(level) for level in levels]
 
 
 class Tuner:
@@ -110,7 +119,7 @@ class Tuner:
         self._given = Energy(settings.tension or 0.0, settings.anisotropy or 0j)
         if settings.smoothing is None:
             tensions = _TENSIONS if settings.tension is None else [settings.tension]
-            self._ladder = [self._on_panel(self._given._replace(tension=t)) for t in tensions]
+            self._by_tension = [self._on_panel(self._given._replace(tension=t)) for t in tensions]
 
     def choose(self, sample: np.ndarray, weights: np.ndarray) -> Choice:
         """Return the choice for some steps of a record, given the stations' own weights."""
@@ -118,16 +127,16 @@ class Tuner:
             return Choice(smoothing, self._given, weights, self._respond(self._given, slice(None)))
         # Steps with the same stations share their work if they follow each other.
         sample = sample[np.lexsort(np.isfinite(sample).T)]
-        choice, doubt = self._choose(sample, weights, np.zeros(weights.size))
-        if doubt.any():  # a faulty station calls for too much smoothing, until it is known
+        choice, nugget = self._choose(sample, weights, np.zeros(weights.size))
+        if nugget.any():  # a faulty station calls for too much smoothing, until it is known
             del choice
-            choice, _ = self._choose(sample, weights, doubt)
+            choice, _ = self._choose(sample, weights, nugget)
         return choice
 
     def _choose(
-        self, sample: np.ndarray, weights: np.ndarray, doubt: np.ndarray
+        self, sample: np.ndarray, weights: np.ndarray, nugget: np.ndarray
     ) -> tuple[Choice, np.ndarray]:
-        trial = _Trial(sample, self._panel, weights, doubt)
+        trial = _Trial(sample, self._panel, weights, nugget)
         with serial():
             level, energy = self._level_and_tension(trial)
             if self._settings.anisotropy is None:
@@ -137,17 +146,19 @@ class Tuner:
         smoothing = level * unit * trial.usual_weight
         if self._settings.learn_weights:
             with serial():
-                doubt = extra_noise(response.influence, smoothing, sample) / unit
-            weights = level / (level + doubt)
-        return Choice(smoothing, energy, weights, response), doubt
+                nugget = extra_noise(response.influence, smoothing, sample) / unit
+            weights = level / (level + nugget)
+        return Choice(smoothing, energy, weights, response), nugget
 
     def _level_and_tension(self, trial: _Trial) -> tuple[float, Energy]:
         """Average the logarithms of the candidates, each weighted by its probability."""
-        tensions = np.log(_TENSIONS[: len(self._ladder)])
+        tensions = np.log(_TENSIONS[: len(self._by_tension)])
         levels = _GRIDDED_LEVEL if self._settings.gridded else _LOG_LEVELS
-        belief = -((levels - _USUAL_LEVEL) ** 2 + tensions[:, None]) / 2
-        belief += [[trial.evidence(rung, 10**k) for k in levels] for rung in self._ladder]
-        share = np.exp(belief - belief.max())
+        log_posterior = -((levels - _USUAL_LEVEL) ** 2 + tensions[:, None]) / 2
+        log_posterior += [
+            trial.log_likelihoods(each, list(10**levels)) for each in self._by_tension
+        ]
+        share = np.exp(log_posterior - log_posterior.max())
         share /= share.sum()
         level = 10 ** (share.sum(axis=0) @ levels)
         if self._settings.tension is not None:
@@ -158,7 +169,8 @@ class Tuner:
         """Take one Newton step from no anisotropy, along the axes and along the diagonals."""
 
         def evidence(anisotropy: complex) -> float:
-            return trial.evidence(self._on_panel(energy._replace(anisotropy=anisotropy)), level)
+            influence = self._on_panel(energy._replace(anisotropy=anisotropy))
+            return trial.log_likelihoods(influence, [level])[0]
 
         middle, best = evidence(0j), 0j
         for way in (1 + 0j, 1j):

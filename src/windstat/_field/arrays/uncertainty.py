@@ -8,7 +8,7 @@ import numpy as np
 from windstat._field.arrays.mesh import Basis
 from windstat._field.arrays.smoother import LeftOut, Smoother
 from windstat._field.arrays.tuning import Response
-from windstat._field.kernels.elements import fill_quadratic_form
+from windstat._field.kernels.evaluate import fill_quadratic_form
 
 # The record's variance counts as this many degrees of freedom in that of a step.
 _POOLED_FREEDOM = 4

@@ -58,7 +58,7 @@ class Validation:
             left = smoother.left_out(wind, fold)
             residual[:, fold] = left.residual
             variance[:, fold] = scale.of_left_out(wind, left, fold)
-        u, v = self._whole.solve(wind).loads * self._whole.noise
+        u, v = self._whole.solve(wind).coefficients * self._whole.noise
 
         def local(regional: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
             u, v = np.array([regional.real, regional.imag], order="C")

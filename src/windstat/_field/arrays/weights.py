@@ -8,7 +8,7 @@ import numpy as np
 
 from windstat._field.arrays.smoother import Influence, LeftOut, Smoother
 
-# A station is doubted when its squared error exceeds this many times that of the median station.
+# A station loses weight when its squared error exceeds this many times that of the median station.
 _LIMIT = 3.0
 # The limit is twice as high for a record of this many steps, whose errors are largely chance.
 _SHORT_RECORD = 8

@@ -13,26 +13,25 @@ def fill_grid(
     x_weights: np.ndarray,
     y_first: np.ndarray,
     y_weights: np.ndarray,
+    lines: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Write each spline on the grid, row by row: along x once, then four terms for each value."""
-    width = x_first.size
-    lines = np.empty((splines.shape[1], width))
-    for k in range(splines.shape[0]):
+    """Write each spline on the grid: along x once into `lines`, then four terms for each value."""
+    width = len(x_first)
+    for k in range(len(splines)):
         spline = splines[k]
         for i in range(width):
             w0, w1, w2, w3 = x_weights[i, 0], x_weights[i, 1], x_weights[i, 2], x_weights[i, 3]
             first = max(x_first[i], 0)  # spares each index the test for a negative one
-            for row in range(spline.shape[0]):
+            for row in range(len(lines)):
                 near = w0 * spline[row, first] + w1 * spline[row, first + 1]
                 lines[row, i] = near + w2 * spline[row, first + 2] + w3 * spline[row, first + 3]
-        for j in range(y_first.size):
-            row = y_first[j]
+        for j in range(len(y_first)):
             w0, w1, w2, w3 = y_weights[j, 0], y_weights[j, 1], y_weights[j, 2], y_weights[j, 3]
-            l0, l1, l2, l3 = lines[row], lines[row + 1], lines[row + 2], lines[row + 3]
-            target = out[k, j * width : (j + 1) * width]
+            row, start = max(y_first[j], 0), max(j * width, 0)
             for i in range(width):
-                target[i] = w0 * l0[i] + w1 * l1[i] + w2 * l2[i] + w3 * l3[i]
+                near = w0 * lines[row, i] + w1 * lines[row + 1, i]
+                out[k, start + i] = near + w2 * lines[row + 2, i] + w3 * lines[row + 3, i]
 
 
 @vector_kernel
@@ -54,6 +53,32 @@ def fill_points(
                     value = splines[k, row, max(x_first[i], 0) + a]
                     total += y_weights[i, b] * x_weights[i, a] * value
             out[k, i] = total
+
+
+@kernel
+def fill_quadratic_form(
+    blocks: np.ndarray,
+    x_first: np.ndarray,
+    x_weights: np.ndarray,
+    y_first: np.ndarray,
+    y_weights: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Write φ'Mφ for the basis φ of each point, with M stored as in `Energy.matrix`."""
+    columns = blocks.shape[2] // 2
+    for point in range(out.size):
+        total = 0.0
+        for b in range(4):
+            for a in range(b - b % 2, 4):
+                below = a // 2 - b // 2
+                block = blocks[y_first[point] // 2 + b // 2, below]
+                row, column = a % 2 * columns + x_first[point], b % 2 * columns + x_first[point]
+                share = (1 + below) * y_weights[point, a] * y_weights[point, b]
+                for i in range(4):
+                    for k in range(4):
+                        weight = x_weights[point, i] * x_weights[point, k]
+                        total += share * weight * block[row + i, column + k]
+        out[point] = total
 
 
 @kernel

@@ -14,6 +14,7 @@ import numpy as np
 
 from windstat._core.labelled.blocks import as_task
 from windstat._core.labelled.chunks import CHUNK_BYTES
+from windstat._field.arrays.mesh import aligned_empty
 from windstat._field.arrays.sites import Stations
 from windstat._field.arrays.tuning import SUMMARY
 
@@ -66,7 +67,7 @@ class InMemory:
         wind = stations.read(convert, first, second)
         sites = job.sites(tuple(slice(None) for _ in job.shape))
         size = math.prod(job.shape)
-        values = {name: np.empty((*cells, steps, size)) for name in quantities}
+        values = {name: aligned_empty(*cells, steps, size) for name in quantities}
         summary = np.empty((*cells, len(SUMMARY) + count))
         model = None
         for cell in np.ndindex(*cells):

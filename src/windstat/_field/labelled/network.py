@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from windstat._core.arrays.place import centre_longitude, longitude_near
-from windstat._core.arrays.samples import wind_from_polar, wind_from_vector
+from windstat._core.arrays.samples import wind_from_polar
 from windstat._core.labelled.chunks import is_lazy
 from windstat._core.labelled.coords import with_coords_of
 from windstat._core.labelled.names import is_grid_mapping
@@ -19,6 +19,7 @@ from windstat._core.labelled.source import Polar, Source, find_wind
 from windstat._core.labelled.time import elapsed_seconds, optional_time_dim
 from windstat._field.arrays.plane import Plane, require_one_map
 from windstat._field.arrays.sample import sample_steps
+from windstat._field.arrays.sites import masked_components
 
 MOST_STATIONS = 5000
 
@@ -54,7 +55,7 @@ class Network:
         first, second, convert = (
             (wind.speed, wind.direction, wind_from_polar)
             if isinstance(wind, Polar)
-            else (wind.u, wind.v, wind_from_vector)
+            else (wind.u, wind.v, masked_components)
         )
         time = optional_time_dim(first, dim)
         positions = _fixed_positions(find_positions(obj), first, time)
