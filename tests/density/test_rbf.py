@@ -94,6 +94,23 @@ def test_scattered_fit_and_evaluation(rng, form, beta):
     np.testing.assert_allclose(rbf(points), expected, atol=1e-9 * abs(expected).max())
 
 
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("count", [128, 511, 512, 513])
+def test_the_sweep_equals_the_definition_with_ties_and_clusters(rng, form, count):
+    centres = rng.integers(0, 30, (count, 2)) / 10
+    centres[::3] = 1 + 1e-9 * rng.random(centres[::3].shape)
+    rbf = L1RBF(centres, rng.random(count), smoothing=0.1, **form)
+    rbf.weights = rng.normal(size=count)  # They need not add up to zero.
+    points = np.vstack([centres, rng.integers(-5, 35, (500, 2)) / 10, rng.uniform(-1, 4, (500, 2))])
+    np.testing.assert_allclose(rbf(points), by_definition(rbf, points), atol=1e-10)
+
+
+def test_more_points_than_one_sweep_takes(rng):
+    centres = aligned(rng.random((30, 2)))
+    rbf, points = L1RBF(centres, franke(centres)), rng.random((2, 70_000)).T
+    np.testing.assert_allclose(rbf(points), by_definition(rbf, points), atol=1e-11)
+
+
 def test_evaluation_keeps_the_shape_and_marks_bad_points(rng):
     centres = aligned(rng.random((50, 2)))
     rbf, points = L1RBF(centres, franke(centres)), rng.random((20, 10, 2))

@@ -10,6 +10,8 @@ from windstat._density.kernels import rbf
 _TERMS_WORTH_A_THREAD = 500_000
 # With fewer points or centres than this, sorting them costs more than it saves.
 _FEWEST_TO_SWEEP = 128
+# A sweep visits its points out of order, so they should fit in the cache.
+_POINTS_TO_A_SWEEP = 2**16
 
 
 @dataclass(frozen=True)
@@ -55,27 +57,36 @@ class Basis:
     def _sum_of_squares_at(
         self, points: np.ndarray, centres: np.ndarray, weights: np.ndarray
     ) -> np.ndarray:
-        """Use ``(|dx| + |dy| + c)**2 = dx**2 + dy**2 + c**2 + 2 c (|dx| + |dy|) + 2 |dx| |dy|``."""
-        middle = centres.mean(axis=0)[:, None]
-        by_x, in_order = np.argsort(centres[:, 0]), np.argsort(points[:, 0])
-        sources, weights = _by_axis(centres[by_x]) - middle, weights[by_x]
-        targets = _by_axis(points).take(in_order, axis=1) - middle
-        by_y = np.argsort(sources[1])
-        below = _count_below(sources[1, by_y], targets[1])
-        sums = np.empty(len(points))
-        rbf.sum_cross_terms(targets, sources, weights, np.argsort(by_y), below, sums)
-        total = weights.sum()
-        sums = 2 * sums + self.c**2 * total
-        for x, xi in zip(targets, sources, strict=True):
-            sums += x * (x * total - 2 * (weights @ xi)) + weights @ xi**2
-        if self.c:
-            passed = _count_below(sources[0], targets[0])
-            sums += 2 * self.c * _sum_of_distances(targets[0], sources[0], weights, passed)
-            sums += (
-                2 * self.c * _sum_of_distances(targets[1], sources[1, by_y], weights[by_y], below)
-            )
-        values = np.empty_like(sums)
-        values[in_order] = sums
+        """Sum ``w (|dx| + |dy| + c)**2`` as polynomials that change at each centre's x and y.
+
+        Left of and below a centre, the term is ``w (dx + dy - c)**2``. To its right it gains
+        ``-4 w dx (dy - c)``, above it ``-4 w (dx - c) dy``, and where both hold ``8 w dx dy`` more.
+        """
+        axes, by_x, c = _by_axis(centres), np.argsort(centres[:, 0]), self.c
+        middle = axes.mean(axis=1, keepdims=True)
+        (x, y), w = axes.take(by_x, axis=1) - middle, weights[by_x]
+        by_y, rank = np.argsort(y), np.empty(len(y), np.intp)
+        rank[by_y] = np.arange(len(y))
+        shift, terms = x + y + c, np.zeros((3, len(w) + 1, 4))
+        terms[0, 0, :3] = w @ shift**2, -2 * w @ shift, -2 * w @ shift
+        terms[0, 1:].T[:] = _product(-4 * w, x, y + c)
+        terms[1, 1:].T[:] = _product(-4 * w[by_y], x[by_y] + c, y[by_y])
+        terms[2, :-1].T[:] = _product(8 * w, x, y)
+        np.cumsum(terms[:2], axis=1, out=terms[:2])
+        values = np.empty(len(points))
+
+        def sweep(part: slice) -> None:
+            at = np.subtract(points[part].T, middle, order="C")
+            counts = np.zeros(at.shape, np.uint32)
+            rbf.count_below(x, at[0], counts[0])
+            rbf.count_below(y[by_y], at[1], counts[1])
+            tree = np.zeros(((len(w).bit_length() + 2) // 3, len(w) + 8, 4))
+            links = np.full(at.shape[1] + len(w) + 1, -1)
+            rbf.sum_quadrants(at, counts, rank, terms, tree, links, values[part])
+            values[part] += w.sum() * (at[0] + at[1]) ** 2
+
+        longest = max(_POINTS_TO_A_SWEEP, 4 * len(w))
+        map_slices(sweep, len(points), at_least=longest // 2, at_most=longest)
         return values
 
 
@@ -91,17 +102,6 @@ def _by_axis(points: np.ndarray) -> np.ndarray:
     return points.T.copy()
 
 
-def _count_below(ascending: np.ndarray, values: np.ndarray) -> np.ndarray:
-    # Searching in order is several times faster than at random, even with the sort.
-    order = np.argsort(values)
-    counts = np.empty(len(values), np.intp)
-    counts[order] = np.searchsorted(ascending, values[order])
-    return counts
-
-
-def _sum_of_distances(
-    x: np.ndarray, ascending: np.ndarray, weights: np.ndarray, below: np.ndarray
-) -> np.ndarray:
-    """Return the sum of ``weights * |x - ascending|``, given how many lie `below` each x."""
-    mass, moment = (np.append(0, np.cumsum(terms)) for terms in (weights, weights * ascending))
-    return x * (2 * mass[below] - mass[-1]) - (2 * moment[below] - moment[-1])
+def _product(weights: np.ndarray, a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return the coefficients of 1, x, y and xy in each ``weight * (x - a) * (y - b)``."""
+    return weights * a * b, -weights * b, -weights * a, weights

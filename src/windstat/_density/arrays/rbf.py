@@ -143,7 +143,9 @@ class L1RBF:
             inside = (xs[0] <= x) & (x <= xs[-1]) & (ys[0] <= y) & (y <= ys[-1])
             values[inside] = bilinear.values_at(heights, x[inside], y[inside], xs, ys)
             pending &= ~inside
-        if pending.any():
+        if pending.all():
+            values = self._basis.sum_at(flat, self.centers, self.weights) + self.constant
+        elif pending.any():
             sums = self._basis.sum_at(flat.compress(pending, axis=0), self.centers, self.weights)
             values[pending] = sums + self.constant
         return values.reshape(places.shape[:-1])[()]

@@ -8,6 +8,9 @@ import numpy as np
 from windstat._core.kernels.compile import inline, kernel, vector_kernel
 from windstat._core.kernels.vectors import dot
 
+_Bilinear = tuple[float, float, float, float]
+_ZERO = 0.0, 0.0, 0.0, 0.0
+
 
 @vector_kernel
 def basis_row(
@@ -50,51 +53,69 @@ def sum_directly(
 
 
 @kernel
-def sum_cross_terms(
+def count_below(ascending: np.ndarray, values: np.ndarray, counts: np.ndarray) -> None:
+    """Add to `counts`, which start as zeros, how many of `ascending` lie below each value.
+
+    All the binary searches advance together, so that none waits on a load or a branch.
+    """
+    remaining = len(ascending)
+    while remaining:
+        half = remaining - remaining // 2
+        remaining -= half
+        probes = ascending[half - 1 :]
+        for k in range(len(values)):
+            counts[k] += half * (probes[counts[k]] < values[k])
+
+
+@kernel
+def sum_quadrants(
     points: np.ndarray,
-    centres: np.ndarray,
-    weights: np.ndarray,
+    counts: np.ndarray,
     rank: np.ndarray,
-    below: np.ndarray,
+    terms: np.ndarray,
+    tree: np.ndarray,
+    links: np.ndarray,
     values: np.ndarray,
 ) -> None:
-    """Write the sum of ``w_i |x - x_i| |y - y_i|`` at each point, in O((n + m) log n).
+    """Write the sum of the bilinear functions of the centres left of and below each point.
 
-    Points and centres ascend in x. `rank` is each centre's place in the order of y, and `below`
-    is the number of centres under each point. Within a quadrant the sum is bilinear in x and y,
-    so four totals describe it. A line sweeps along x, and a Fenwick tree over the order of y
-    holds those totals, with a plus for the centres it has passed and a minus for the rest.
+    A function is its coefficients of 1, x, y and xy. The n centres ascend in x, with functions in
+    ``terms[2]`` and places along y in `rank`. `counts` holds how many are left of each of the m
+    points and how many below it, and these add a function from ``terms[0]`` and ``terms[1]``.
+
+    A line sweeps along x in O((n + m) log n). The centres that it has passed are in a `tree` of
+    prefix sums along y, with a level for each octal digit of a rank, which starts as zeros.
+    `links` starts as m + n + 1 times -1, and chains the points that lie between the same centres.
     """
-    size = len(weights)
-    tree, whole = np.zeros((size + 1, 4)), np.zeros(4)
-    for i in range(size):
-        _add(tree, whole, rank[i], -weights[i], centres[0, i], centres[1, i])
-    passed = 0
-    for k in range(len(values)):
-        x, y = points[0, k], points[1, k]
-        while passed < size and centres[0, passed] <= x:
-            cx, cy = centres[0, passed], centres[1, passed]
-            _add(tree, whole, rank[passed], 2 * weights[passed], cx, cy)
-            passed += 1
-        w, wx, wy, wxy = -0.5 * whole[0], -0.5 * whole[1], -0.5 * whole[2], -0.5 * whole[3]
-        node = below[k]
-        while node > 0:
-            w, wx, wy = w + tree[node, 0], wx + tree[node, 1], wy + tree[node, 2]
-            wxy += tree[node, 3]
-            node &= node - 1
-        values[k] = 2 * (x * (y * w - wy) - y * wx + wxy)
+    size = len(values)
+    for k in range(size):
+        head = size + counts[0, k]
+        links[k], links[head] = links[head], k
+    for left in range(len(rank) + 1):
+        k, beside = links[size + left], _plus(_ZERO, terms, 0, left)
+        while k >= 0:
+            below = np.intp(counts[1, k])
+            sums = _plus(beside, terms, 1, below)
+            for level in range(len(tree)):
+                sums = _plus(sums, tree, level, below >> 3 * level)
+            x, y = points[0, k], points[1, k]
+            values[k] = sums[0] + sums[1] * x + (sums[2] + sums[3] * x) * y
+            k = links[k]
+        if left < len(rank):
+            term = _plus(_ZERO, terms, 2, left)
+            for level in range(len(tree)):
+                own = rank[left] >> 3 * level
+                for i in range(max(own + 1, 0), (own | 7) + 1):
+                    a, b, c, d = _plus(term, tree, level, i)
+                    tree[level, i, 0], tree[level, i, 1] = a, b
+                    tree[level, i, 2], tree[level, i, 3] = c, d
 
 
 @inline
-def _add(tree: np.ndarray, whole: np.ndarray, rank: int, w: float, x: float, y: float) -> None:
-    terms = w, w * x, w * y, w * x * y
-    for column in range(4):
-        whole[column] += terms[column]
-    node = rank + 1
-    while node < len(tree):
-        for column in range(4):
-            tree[node, column] += terms[column]
-        node += node & -node
+def _plus(sums: _Bilinear, tables: np.ndarray, i: int, j: int | np.intp) -> _Bilinear:
+    a, b, c, d = sums
+    j = max(j, 0)  # spares the test for a negative index
+    return a + tables[i, j, 0], b + tables[i, j, 1], c + tables[i, j, 2], d + tables[i, j, 3]
 
 
 @kernel
