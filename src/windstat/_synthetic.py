@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.signal import lfilter
+from scipy.linalg import solve_banded
 
 from windstat._core.arrays.arguments import whole_number
 from windstat._core.arrays.samples import to_polar
@@ -42,7 +42,9 @@ def synthetic_network(stations: int = 12, days: int = 365, *, seed: int = 0) -> 
     def weather(count: int, hours: float) -> np.ndarray:
         memory, spin_up = np.exp(-1 / hours), int(5 * hours)
         shocks = rng.normal(size=(steps + spin_up, count, 2)) @ [1, 1j]
-        return lfilter([np.sqrt(1 - memory**2)], [1, -memory], shocks, axis=0)[spin_up:]
+        # An AR(1) series. scipy.signal's lfilter would take a second to import.
+        recurrence = np.repeat([[1], [-memory]], len(shocks), axis=1)
+        return solve_banded((1, 0), recurrence, np.sqrt(1 - memory**2) * shocks)[spin_up:]
 
     season = 1 + 0.2 * np.cos(2 * np.pi * np.arange(steps) / 8766)[:, None]
     regime = np.where(weather(1, 72).real > -0.5, 6.0 + 4.0j, -4.5 - 0.5j)

@@ -1,6 +1,10 @@
 """``windstat demo``."""
 
+import atexit
+import gc
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from windstat._cli.field import describe, write_fullest_step
 from windstat._cli.jdf import jdf_table
@@ -11,13 +15,26 @@ from windstat._synthetic import synthetic_network
 _FIELD_STEPS = 24
 
 
+@contextmanager
+def _rarely_collecting() -> Iterator[None]:
+    """Spare the seconds that the collector spends on what Numba and matplotlib keep alive."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+
+
+@_rarely_collecting()
 def run(args: Namespace) -> None:
     """Write a joint density and a field of a generated network, with their pictures."""
     args.output.mkdir(parents=True, exist_ok=True)
     record = synthetic_network()
     label = {"source": record.attrs["source"]}
     print(f"{record.sizes['station']} stations, {record.sizes['time']} hours ({label['source']})")
-    print("The first run compiles the kernels, which takes up to a minute.\n", flush=True)
+    print("The first run compiles the kernels, which takes a little longer.\n", flush=True)
 
     jdf = record.windstat.jdf().assign_attrs(label)
     print("Joint density (speed in m/s, power density in W/m2)")

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+import windstat
 from windstat._cli.inputs import read_record
 from windstat._cli.outputs import destination, picture_path, write_netcdf, write_picture
-from windstat._io.terrain import read_terrain
 
 _COMPONENTS = ["eastward_wind", "northward_wind"]
 _LONG_FILM = 1000
@@ -24,7 +24,7 @@ def run(args: Namespace) -> None:
     record = read_record(args)
     if args.resample:
         record = record.windstat.wind()[_COMPONENTS].resample(time=args.resample).mean()
-    dem = read_terrain(args.terrain) if args.terrain else None
+    dem = windstat.read_terrain(args.terrain) if args.terrain else None
     lazy = record if record.chunks else record.chunk()  # a field can be far larger than memory
     write_netcdf(lazy.windstat.field(x, y, args.smoothing, dem, args.terrain_model), output)
     with xr.open_dataset(output) as field:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import xarray as xr
+from matplotlib import rcParams
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 from tqdm.dask import TqdmCallback
@@ -63,6 +64,12 @@ def write_picture(draw: Callable[..., Any], path: Path) -> None:
     """Write what ``draw(fig=...)`` draws."""
     figure = Figure()
     draw(fig=figure)
+    # bbox_inches="tight" would draw the figure twice.
+    figure.set_dpi(_DPI)
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+    box = figure.get_tightbbox().padded(rcParams["savefig.pad_inches"])
     with replacing(path) as temporary:
-        figure.savefig(temporary, dpi=_DPI, bbox_inches="tight")
+        figure.savefig(temporary, dpi=_DPI, bbox_inches=box)
     print(f"wrote {path}")
