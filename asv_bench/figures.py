@@ -10,14 +10,16 @@ from importlib import import_module
 from importlib.metadata import version
 
 TOPICS = {
-    "quality": "Quality control",
+    "grids": "Gridded components",
     "density": "Joint density and RBFs",
     "distributions": "Distributions",
+    "quality": "Quality control",
     "field": "Field",
     "terrain": "Terrain",
     "sysid": "System identification",
     "startup": "Start-up",
     "scale": "Scale",
+    "maps": "One map to a chunk",
 }
 VERDICTS = {True: "yes", False: "**no**", None: ""}
 
@@ -34,7 +36,7 @@ def print_heading():
         f"{os.cpu_count()} cores ({platform.machine()}, {get_host_cpu_name()}) with "
         f"{platform.system()}, Python {platform.python_version()}, {versions}.\n\n"
         "A speed ratio compares the best of several warm calls through the public API with a peer "
-        "in the same run. Times drift by a tenth or more between runs. Each topic's page says how "
+        "in the same run. Times drift by up to a half between runs. Each topic's page says how "
         "its figures are measured; [dask](dask.md) does so for start-up and scale.\n"
     )
 

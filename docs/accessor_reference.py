@@ -32,8 +32,8 @@ def functions(prefix, kind=None):
     for name, row in vars(owner).items():
         if kind is None and isinstance(row, Method):
             yield name, row.function()
-        elif isinstance(row, Query) and kind in row.modules:
-            yield name, row.function(kind)
+        elif isinstance(row, Query) and (kind or "record") in row.modules:
+            yield name, row.function(kind or "record")
 
 
 def call_signature(function):

@@ -37,6 +37,12 @@ def best_time(call, repeat=5):
     return min(times)
 
 
+def best_times(*calls, repeat=5):
+    """Return `best_time` of each call, taking turns so that a slow spell touches them all."""
+    rounds = [[best_time(call, 1) for call in calls] for _ in range(repeat)]
+    return [min(times) for times in zip(*rounds, strict=True)]
+
+
 def speed_ratio(measure, ours, peer_name, peer, target):
     """Return the row for two times in seconds, and the ratio that ours should reach."""
     return Figure(

@@ -13,7 +13,8 @@ from scipy.stats import qmc, weibull_min
 
 import windstat
 
-from .common import Figure, best_time, duration, real_data, speed_ratio
+from .common import Figure, best_time, best_times, duration, real_data, speed_ratio
+from .grids import fast_histograms
 
 ORDERS = [("time", "station"), ("station", "time")]
 UNIT = (0, 1)
@@ -39,6 +40,11 @@ def histograms(ds):
         np.histogram2d(d, s, bins=(72, 70), range=((0, 360), (0, 35)))[0]
         for s, d in zip(speed, direction, strict=True)
     ]
+
+
+def count_stations(ds):
+    rows = (ds[name].transpose("station", "time").values for name in ds)
+    return fast_histograms(*map(np.ascontiguousarray, rows))
 
 
 def lazy_records(chunks, stations=20, steps=50_000):
@@ -100,6 +106,9 @@ class JointDensity:
     def time_peer_histogram2d(self, order):
         histograms(self.ds)
 
+    def time_peer_fast_histogram(self, order):
+        count_stations(self.ds)
+
 
 class JointDensityOverDask:
     params = [10, 40]
@@ -141,6 +150,7 @@ def figures():
     yield from volume_figures()
     yield from score_figures()
     yield from moment_figures()
+    yield from caution_figures()
 
 
 def speed_figures():
@@ -151,11 +161,14 @@ def speed_figures():
             ours = best_time(lambda ds=ds, s=smoothing: ds.windstat.jdf(smoothing=s), 15)
             measure = f"`jdf`, 200 × 87,600, {name} smoothing, {order[0]} first"
             yield speed_ratio(measure, ours, "`histogram2d`", peer, target)
+        yield speed_ratio(
+            measure, ours, "fast-histogram", best_time(lambda d=ds: count_stations(d)), 1
+        )
 
     rbf, points = scattered_rbf()
     np.testing.assert_allclose(rbf(points), by_cdist(rbf, points), atol=1e-7)
-    ours, peer = best_time(lambda: rbf(points), 15), best_time(lambda: by_cdist(rbf, points), 3)
-    yield speed_ratio("`L1RBF` at 20,000 points, 3,000 centres", ours, "`cdist`", peer, 50)
+    ours, peer = best_times(lambda: rbf(points), lambda: by_cdist(rbf, points), repeat=10)
+    yield speed_ratio("`L1RBF` at 20,000 points, 3,000 centres", ours, "`cdist`", peer, 100)
 
     grid = square_grid()
     fit, copy = best_time(lambda: windstat.L1RBF.from_grid(*grid), 50), best_time(grid[2].copy, 50)
@@ -278,24 +291,33 @@ def score_figures():
 
 
 def moment_figures():
-    knmi = xr.load_dataset(real_data("stations/knmi_2022.nc"))
-    directed = knmi.wind_speed.where(knmi.wind_direction.notnull() | (knmi.wind_speed < 0.5))
-    cases = [
-        ("the mast", mast(), mast().wind_speed, "drop"),
-        ("KNMI's worst station, samples used", knmi, directed, "drop"),
-        (
-            'KNMI\'s worst station, every speed, `undirected="spread"`',
-            knmi,
-            knmi.wind_speed,
-            "spread",
-        ),
-    ]
-    for name, ds, speed, undirected in cases:
-        jdf = ds.windstat.jdf(undirected=undirected)
+    names = {"KNMI": "stations/knmi_2022", "ERA5 Bengal": "gridded/era5_bengal_valid_time"}
+    cases = {name: xr.load_dataset(real_data(f"{path}.nc")) for name, path in names.items()}
+    for name, ds in {"the mast": mast(), **cases}.items():
+        jdf, speed = ds.windstat.jdf(), ds.windstat.wind().wind_speed.astype(float)
         mean, cube = (
-            float(abs(jdf.windstat.moment(n) / (speed.astype(float) ** n).mean("time") - 1).max())
+            float(abs(jdf.windstat.moment(n) / (speed**n).mean(speed.dims[0]) - 1).max())
             for n in (1, 3)
         )
-        measure = f"relative error of the mean and the mean cubed speed, {name}"
+        measure = f"relative error of the mean and the mean cubed speed, worst cell of {name}"
         met = mean <= 0.005 and cube <= 0.01
         yield Figure(measure, f"{mean:.0e} and {cube:.0e}", "", "≤ 0.005 and 0.01", met)
+
+    ds = mast()
+    windy, centres = ds.where(ds.wind_speed >= 0.5, drop=True), xr.DataArray(np.arange(0, 360, 30))
+    cubes = (windy.wind_speed**3).groupby((windy.wind_direction + 15) % 360 // 30).mean().values
+    ours = ds.windstat.jdf().windstat.moment(3, direction=(centres - 15, centres + 15)).values
+    worst = np.abs(ours / cubes - 1).max()
+    measure = "relative error of the mean cubed speed, worst of the mast's 12 sectors"
+    yield Figure(measure, f"{worst:.1%}", "", "≤ 5%", worst <= 0.05)
+
+
+def caution_figures():
+    files = [real_data("stations/knmi_2022.nc"), *sorted(real_data("gridded").glob("era5*.nc"))]
+    cells = doubted = 0
+    for ds in map(xr.load_dataset, files):
+        for method in ("jdf", "fit", "sector_table"):
+            caution = getattr(ds.windstat, method)()["caution"]
+            cells, doubted = cells + caution.size, doubted + np.count_nonzero(caution)
+    measure = "cells with a caution: `jdf`, `fit` and `sector_table` on KNMI and three ERA5 files"
+    yield Figure(measure, f"{doubted} of {cells:,}", "", "0", doubted == 0)

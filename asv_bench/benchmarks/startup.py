@@ -24,6 +24,7 @@ signals = xr.Dataset({"x": ("time", x), "y": ("time", np.tanh(x))}, {"time": np.
 CALLS = {
     "import windstat": "",
     "jdf": "ds.windstat.jdf()",
+    "sector_table": "ds.windstat.sector_table()",
     "fit, Weibull": "ds.windstat.fit('weibull')",
     "fit, GEV": "ds.windstat.fit('gev')",
     "fit, wavelet": "ds.windstat.fit('wavelet')",
@@ -35,6 +36,11 @@ CALLS = {
     "speedup, linear": "windstat.speedup(dem, model='linear')",
     "L1RBF": "windstat.L1RBF(rng.random((50, 2)), rng.random(50))([[0.5, 0.5]])",
     "narx and simulate": "signals.windstat.narx('x', 'y', 2, 2).windstat.simulate(signals)",
+    "`windstat demo`": (
+        "import contextlib, io, tempfile; from windstat._cli.main import main\n"
+        "with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):\n"
+        "    with contextlib.redirect_stdout(io.StringIO()): main(['demo'])"
+    ),
 }
 JDF_BUDGET = 1.5
 

@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from windstat import _accessor  # noqa: F401
+from windstat._core.labelled.cautions import CautionWarning
 from windstat._version import __version__
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "L1RBF",
+    "CautionWarning",
     "__version__",
     "boundary_points",
     "finsler",

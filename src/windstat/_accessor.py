@@ -39,7 +39,10 @@ class Method:
 
 
 class Query:
-    """A function that takes a result, chosen by the kind of that result."""
+    """A function that takes a result, chosen by the kind of that result.
+
+    The kind "record" stands for wind that has not been summarised: a record, or a field.
+    """
 
     def __init__(self, **module_by_kind: str) -> None:
         self.modules = module_by_kind
@@ -51,7 +54,9 @@ class Query:
         if accessor is None:
             return self.function(next(iter(self.modules)))
         try:
-            kind = require_kind(accessor._obj, *self.modules, caller=self.name)
+            kind, results = "record", [kind for kind in self.modules if kind != "record"]
+            if kind not in self.modules or kind_of(accessor._obj) not in (None, "field"):
+                kind = require_kind(accessor._obj, *results, caller=self.name)
         except ValueError as error:
             return _refusal(error)
         return MethodType(self.function(kind), accessor._obj)
@@ -75,6 +80,7 @@ def _refusal(error: Exception) -> Callable[..., Any]:
 
 _DENSITY = "_density.labelled.queries"
 _FIT = "_distributions.labelled.queries"
+_RESOURCE = "_density.labelled.resource"
 
 
 @xr.register_dataset_accessor("windstat")
@@ -98,13 +104,13 @@ class Accessor:
 
     pdf = Query(joint_density=_DENSITY, distribution=_FIT)
     moment = Query(joint_density=_DENSITY, distribution=_FIT)
-    power_density = Query(joint_density=_DENSITY, distribution=_FIT)
+    power_density = Query(record=_RESOURCE, joint_density=_DENSITY, distribution=_FIT)
+    energy = Query(record=_RESOURCE, joint_density="_density.labelled.energy")
+    sector_table = Query(record=_RESOURCE, joint_density="_density.labelled.sector_table")
 
     probability = Query(joint_density=_DENSITY)
     marginal = Query(joint_density=_DENSITY)
-    energy = Query(joint_density="_density.labelled.energy")
     sample = Query(joint_density="_density.labelled.sample")
-    sector_table = Query(joint_density="_density.labelled.sector_table")
 
     cdf = Query(distribution=_FIT)
     quantile = Query(distribution=_FIT)

@@ -47,7 +47,7 @@ def test_coverage_counts_gaps_and_what_was_excluded(run):
     rows.drop(rows.index[100:140]).to_csv("mast.csv")
     assert run("report", "mast.csv")[0] == 0
     text = Page("mast_report.html").text
-    for fact in ("Rows 160", "Valid speeds 150", "Missing speeds 7", "values 3", "density 5"):
+    for fact in ("Rows 160", "Valid speeds 150", "Missing speeds 7", "values 3", "directions 5"):
         assert fact in text
     assert "cover 75.0%" in text
 

@@ -7,25 +7,18 @@ import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose
 from threadpoolctl import threadpool_info
 
 from windstat._core.arrays.threads import map_slices, serial, thread_count
 from windstat._core.labelled import chunks
 from windstat._core.labelled.blocks import apply_blocks, apply_cells
 from windstat._core.labelled.chunks import with_whole
-from windstat._core.labelled.reduction import reduce_chunks
 
 CUBE = xr.DataArray(
     np.random.default_rng(0).random((30, 4, 5)),
     dims=("time", "y", "x"),
     coords={"x": np.arange(5), "label": ("y", list("abcd"))},
 )
-WEIGHTS = xr.DataArray(np.arange(30.0), dims="time")
-
-
-def sums(values, weights):
-    return np.stack([values.sum(1), values @ weights], axis=1)
 
 
 def blas_threads():
@@ -34,30 +27,11 @@ def blas_threads():
     ]
 
 
-@given(st.integers(1, 30), st.integers(1, 4))
-def test_reduction_does_not_depend_on_chunks(no_compute, steps, rows):
-    with no_compute():
-        lazy = reduce_chunks(sums, CUBE.chunk(time=steps, y=rows), WEIGHTS, dim="time", size=2)
-    assert_allclose(lazy[..., 0], CUBE.sum("time"))
-    assert_allclose(lazy[..., 1], CUBE.dot(WEIGHTS))
-    xr.testing.assert_allclose(lazy, reduce_chunks(sums, CUBE, WEIGHTS, dim="time", size=2))
-
-
-def test_reduction_with_another_way_to_combine():
-    largest = partial(np.max, axis=1, keepdims=True)
-    lazy = reduce_chunks(
-        largest, CUBE.chunk(time=1), dim="time", size=1, combine=partial(np.max, axis=0)
-    )
-    xr.testing.assert_equal(lazy[..., 0], CUBE.max("time"))
-
-
 def test_chunks_stay_bounded(monkeypatch):
     monkeypatch.setattr(chunks, "CHUNK_BYTES", 1000)
     whole = with_whole(CUBE.chunk(time=1), "time")
-    summary = reduce_chunks(sums, CUBE.chunk(time=1), WEIGHTS, dim="time", size=40)
     assert whole.chunksizes["time"] == (30,)
-    for array in (whole, summary):
-        assert np.prod(array.data.chunksize) * 8 <= 1000
+    assert np.prod(whole.data.chunksize) * 8 <= 1000
 
 
 @pytest.mark.parametrize("array", [CUBE, CUBE.chunk(time=7, x=2), CUBE.isel(x=0, y=0)])

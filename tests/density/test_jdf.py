@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 import windstat
 from tests.density.records import record, true_density, volume, weibull_winds
+from windstat._core.arrays.sampling import FOLDS, deal_folds
 from windstat._core.kernels.status import Status
-from windstat._density.arrays.folds import FOLDS, deal_folds
 
 COUNTS = ["count", "missing_count", "excluded_count", "undirected_count"]
 
@@ -75,7 +75,7 @@ samples = st.tuples(
 def test_any_record_gives_a_density_and_a_full_account(rows, smoothing, calm, resolution):
     ds = record(*np.array(rows, float).T)
     jdf = ds.windstat.jdf(smoothing=smoothing, calm=calm, resolution=resolution)
-    assert sum(jdf[name] for name in COUNTS) == len(rows)
+    assert sum(jdf[name] for name in COUNTS[:3]) == len(rows)
     if jdf.status == Status.NO_DATA:
         assert jdf.density.isnull().all()
     else:
@@ -109,7 +109,12 @@ def test_a_blur_has_the_width_asked_for():
 def test_what_is_left_out_is_counted():
     speed = [5, 6, 0, 0.2, 50, np.nan, -999, 999, 7, 7, 60]
     direction = [10, 360, np.nan, 0, 90, 10, 10, 10, np.nan, 990, np.nan]
-    jdf = record(speed, direction).windstat.jdf()
+    with pytest.warns(windstat.CautionWarning, match="few_directions"):
+        kept, jdf = (
+            record(speed, direction).windstat.jdf(undirected=u) for u in ("spread", "drop")
+        )
+    assert [kept[name] for name in COUNTS] == [8, 1, 2, 3]
+    assert (kept.calm_fraction, kept.overflow_fraction) == pytest.approx((0.25, 0.25))
     assert [jdf[name] for name in COUNTS] == [5, 1, 2, 3]
     assert (jdf.calm_fraction, jdf.calm_mean) == pytest.approx((0.4, 0.1))
     assert (jdf.overflow_fraction, jdf.overflow_mean) == pytest.approx((0.2, 50))
@@ -129,7 +134,7 @@ def test_the_calm_threshold_is_in_the_records_precision():
 def test_spreading_keeps_every_speed():
     speed, direction = weibull_winds(20_000)
     ds = record(speed, np.where((speed < 4) & (np.arange(speed.size) % 4 > 0), np.nan, direction))
-    dropped, spread = ds.windstat.jdf(), ds.windstat.jdf(undirected="spread")
+    dropped, spread = ds.windstat.jdf(undirected="drop"), ds.windstat.jdf()
     assert dropped.windstat.moment(1) > 1.05 * speed.mean()
     assert spread.windstat.moment(1) == pytest.approx(speed.mean(), rel=1e-6)
     assert spread["count"] == speed.size

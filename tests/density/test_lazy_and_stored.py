@@ -8,7 +8,6 @@ import xarray as xr
 
 from asv_bench.benchmarks.density import lazy_records
 from tests.density.records import record, weibull_winds
-from windstat._density.arrays.summary import Summariser
 
 
 def answers(jdf):
@@ -80,21 +79,6 @@ def test_on_a_cluster(cluster):
     xr.testing.assert_allclose(lazy.compute(scheduler=cluster), expected, rtol=1e-8, atol=1e-15)
     table = lazy.windstat.sector_table().compute(scheduler=cluster)
     xr.testing.assert_allclose(table, expected.windstat.sector_table())
-
-
-@pytest.mark.parametrize("length", [1500, 9000])
-def test_a_long_record_is_summarised_piece_by_piece(length, monkeypatch):
-    ds = record(*weibull_winds((40_000, 2))).assign(weight=("time", np.linspace(1, 2, 40_000)))
-    expected, steps, summarise = ds.windstat.jdf(weights="weight"), [], Summariser.__call__
-
-    def spy(self, speed, *others):
-        steps.append(speed.shape[1])
-        return summarise(self, speed, *others)
-
-    monkeypatch.setattr(Summariser, "__call__", spy)
-    lazy = ds.chunk(time=length).windstat.jdf(weights="weight")
-    xr.testing.assert_allclose(lazy.compute(), expected, rtol=1e-8, atol=1e-15)
-    assert sorted(steps) == [4000] + [9000] * 4
 
 
 def test_the_graph_grows_linearly():

@@ -27,8 +27,9 @@ def jdf(both):
 def by_quadrature(jdf, arc, ends, function=np.ones_like):
     """Gauss-Legendre on every piece between the nodes."""
     rules = []
-    for (start, stop), step in ((arc, 15), (ends, 0.1)):
-        breaks = np.unique(np.clip(np.arange(-100, 400) * step, start, stop))
+    speed_breaks = np.append(np.arange(400) / 10, 16 + 104 * np.linspace(0, 1, 16) ** 1.5)
+    for (start, stop), nodes in ((arc, 15 * np.arange(-100, 400)), (ends, speed_breaks)):
+        breaks = np.unique(np.clip(nodes, start, stop))
         x, w = np.polynomial.legendre.leggauss(3)
         half = np.diff(breaks)[:, None] / 2
         rules.append(((breaks[:-1, None] + half * (x + 1)).ravel(), (half * w).ravel()))
@@ -44,7 +45,7 @@ def test_pdf_interpolates_the_nodes_and_wraps(both):
 
 
 def test_pdf_off_the_grid(jdf):
-    values = jdf.windstat.pdf(90, [-1, 0.9, 16.1, np.inf, np.nan])
+    values = jdf.windstat.pdf(90, [-1, 0.9, 120.1, np.inf, np.nan])
     np.testing.assert_array_equal(values, [0, 0, 0, 0, np.nan])
     assert jdf.windstat.pdf(np.inf, 5).isnull()
 
@@ -69,27 +70,30 @@ def test_probability_is_the_integral_of_pdf(jdf, start, span, lower, width):
     assert ours == pytest.approx(by_quadrature(jdf, (start, start + span), ends), abs=1e-12)
 
 
-def test_calms_and_overflow_count_unless_a_direction_is_given(both):
+def test_calms_count_unless_a_direction_is_given(both):
     probability = both.windstat.probability
     np.testing.assert_allclose(probability(), 1)
     np.testing.assert_allclose(probability(speed=(0, None)), 1)
     np.testing.assert_allclose(probability(speed=(None, 1)), (SPEED < 1).mean(axis=0))
     np.testing.assert_allclose(probability(speed=(16, None)), (SPEED > 16).mean(axis=0))
-    np.testing.assert_allclose(probability(direction=(0, 360)), volume(both))
-    np.testing.assert_allclose(probability(direction=(-180, 180)), volume(both))
+    np.testing.assert_allclose(probability(direction=(0, 360)), 1 - both.calm_fraction)
+    np.testing.assert_allclose(
+        probability(direction=(-180, 180)), volume(both) + both.overflow_fraction
+    )
     np.testing.assert_array_equal(probability(direction=(40, 40)), 0)
     assert probability(speed=(np.nan, 5)).isnull().all()
     assert probability(direction=(np.nan, 5)).isnull().all()
 
 
 def test_marginals(both):
-    speeds, rose = both.windstat.marginal("speed"), both.windstat.marginal("direction")
+    speeds = both.windstat.marginal("speed")
+    rose = both.windstat.marginal("direction", speed=(None, 16))
     xr.testing.assert_allclose(speeds, both.density.integrate("direction"))
     xr.testing.assert_allclose(rose, both.density.integrate("speed"))
-    share = both.windstat.probability(direction=(331, 47), speed=(0, None))
+    share = both.windstat.probability(direction=(331, 47), speed=(0, 16))
     northerly = both.windstat.marginal("speed", direction=(331, 47))
     np.testing.assert_allclose(northerly.integrate("speed"), share)
-    strong = both.windstat.marginal("direction", speed=(7.3, None), direction=[-20])
+    strong = both.windstat.marginal("direction", speed=(7.3, 16), direction=[-20])
     expected = quad(lambda v: both.windstat.pdf(340, v)[0], 7.3, 16, points=range(8, 16))[0]
     assert strong[0, 0] == pytest.approx(expected)
     xr.testing.assert_allclose(
@@ -99,7 +103,7 @@ def test_marginals(both):
 
 @pytest.mark.parametrize("n", [0, 0.5, 1, 3, 4])
 def test_moments_within_a_sector(jdf, n):
-    arc, ends = (-29, 47), (1, 16)
+    arc, ends = (-29, 47), (1, 120)
     expected = by_quadrature(jdf, arc, ends, lambda v: v**n) / by_quadrature(jdf, arc, ends)
     assert jdf.windstat.moment(n, direction=arc) == pytest.approx(expected, rel=1e-9)
 
@@ -112,8 +116,7 @@ def test_power_density(both):
 
 
 def test_energy(jdf):
-    surface = by_quadrature(jdf, (0, 360), (1, 16), lambda v: np.interp(v, *CURVE))
-    expected = 8766 * (surface + 3000 * float(jdf.overflow_fraction))
+    expected = 8766 * by_quadrature(jdf, (0, 360), (1, 25), lambda v: np.interp(v, *CURVE))
     energy = jdf.windstat.energy(CURVE)
     assert energy == pytest.approx(expected, rel=1e-12)
     assert energy.units == "kW h"

@@ -73,7 +73,7 @@ def test_sector_edges_calms_and_lost_directions(chunks):
     speed = [1, 2, 3, 4, 5, 0, 0, 6, 7, np.nan, 999]
     direction = [315, 360, 0, 44.9, 45, 0, np.nan, np.nan, 990, 10, 10]
     ds = xr.Dataset({"ws": record(speed), "wd": record(direction)})
-    fit = (ds.chunk(chunks) if chunks else ds).windstat.fit(sectors=4).compute()
+    fit = (ds.chunk(chunks) if chunks else ds).windstat.fit(sectors=4, undirected="drop").compute()
     assert_array_equal(fit["count"], [4, 1, 0, 0])
     assert_array_equal(fit["status"], [0, 2, 1, 1])
     assert_allclose(fit["frequency"], [0.8, 0.2, 0, 0])

@@ -4,8 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from windstat._core.kernels import elementary
 from windstat._distributions.arrays.solvers import compiled_objective
-from windstat._distributions.kernels import elementary, gev, mixture
+from windstat._distributions.kernels import gev, mixture
 
 
 @given(st.floats(-700, 700))
@@ -25,7 +26,9 @@ def test_exp_and_log_equal_numpys(x):
 )
 def test_derivatives_equal_finite_differences(kernel, point):
     values, count = np.random.default_rng(0).normal(size=(1, 50)), len(point)
-    objective = compiled_objective(kernel, values, np.array([50]), np.zeros(count, np.intp))
+    objective = compiled_objective(
+        kernel, values, np.full((1, 50), 0.02), np.array([50]), np.zeros(count, np.intp)
+    )
     here, up, down = (
         objective(np.arange(count), point + step * np.eye(count)) for step in (0, 1e-5, -1e-5)
     )

@@ -121,8 +121,12 @@ def test_calms_are_no_northerlies(tmp_path):
     record = xr.Dataset(
         {"ws": ("time", [0, 0, 2.5, 2.5, 7]), "wd": ("time", [0, 0, 90, 270, np.nan])}
     )
-    with pytest.warns(UserWarning, match="1 speeds that have no direction"):
+    with pytest.warns(UserWarning, match="few_directions"):
         bwc = opened_by_windkit(record, tmp_path / "a.tab", sectors=4, title="two\nlines")
+    np.testing.assert_allclose(bwc.wdfreq, [0, 0.5, 0, 0.5])
+    np.testing.assert_allclose(bwc.wsfreq.sel(sector=90), [0.4, 0, 0.4, 0, 0, 0, 0, 0.2])
+    with pytest.warns(UserWarning, match="1 speeds that have no direction|few_directions"):
+        bwc = opened_by_windkit(record, tmp_path / "a.tab", sectors=4, undirected="drop")
     np.testing.assert_allclose(bwc.wdfreq, [0, 0.5, 0, 0.5])
     np.testing.assert_allclose(bwc.wsfreq.sel(sector=90), [0.5, 0, 0.5])
 

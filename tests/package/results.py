@@ -27,7 +27,7 @@ def signals():
 
 
 def jdf(ds):
-    return ds.windstat.jdf(resolution=(30, 2), max_speed=24)
+    return ds.windstat.jdf(resolution=(30, 2), max_speed=14)
 
 
 def narx(ds):
@@ -109,7 +109,16 @@ def variables(*names):
 # name: (the input, what is made of it, what is asked of that)
 CASES = {
     "joint_density": (network, jdf, ask_density),
-    "sector_table": (network, lambda ds: jdf(ds).windstat.sector_table(4), drawn("wsfreq")),
+    "sector_table": (
+        network,
+        lambda ds: jdf(ds).windstat.sector_table(4, max_speed=40),
+        drawn("wsfreq"),
+    ),
+    "record_table": (
+        network,
+        lambda ds: ds.windstat.sector_table(4, max_speed=30),
+        drawn("wsfreq"),
+    ),
     "weibull_sectors": (network, partial(fit, "weibull", sectors=4), ask_fit),
     "weibull_mixture": (network, partial(fit, "weibull_mixture"), ask_fit),
     "finsler": (network, partial(fit, "finsler"), ask_fit),
@@ -127,6 +136,7 @@ CASES = {
         lambda ds: gumbel(ds).windstat.return_level([10, 50], confidence=0.9, resamples=50),
         drawn("lower", "upper"),
     ),
+    "flags": (network, lambda ds: ds.windstat.check(), drawn("wind_speed")),
     "field": (network, field, ask_field),
     "cross_validation": (
         network,

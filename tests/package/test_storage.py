@@ -9,7 +9,7 @@ from windstat._core.labelled.results import FORMAT_VERSION, KINDS, kind_of
 
 from .results import CASES, answers, make
 
-FORMAT_1 = Path(__file__).parent / "format-1"
+STORED = {version: Path(__file__).parent / f"format-{version}" for version in (1, 2)}
 
 
 def load(name, path, **options):
@@ -35,16 +35,25 @@ def test_every_variable_is_described(name):
         assert {"long_name", "units"} <= set(array.attrs), array.name
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_format_1_still_answers_as_when_it_was_written(name):
-    expected = json.loads((FORMAT_1 / "answers.json").read_text())[name]
-    with load(name, FORMAT_1 / f"{name}.nc", auto_complex=True) as stored:
-        assert stored.attrs["windstat_format_version"] == 1
+@pytest.mark.parametrize(
+    ("version", "name"),
+    [
+        (version, path.stem)
+        for version, folder in STORED.items()
+        for path in sorted(folder.glob("*.nc"))
+    ],
+)
+def test_each_format_still_answers_as_when_it_was_written(version, name):
+    expected = json.loads((STORED[version] / "answers.json").read_text())[name]
+    with load(name, STORED[version] / f"{name}.nc", auto_complex=True) as stored:
+        assert stored.attrs["windstat_format_version"] == version
         assert_allclose(answers(name, stored), expected, rtol=1e-5, atol=1e-9)
 
 
 def test_there_is_a_stored_file_of_every_kind():
-    stored = (load(name, FORMAT_1 / f"{name}.nc", auto_complex=True) for name in CASES)
+    stored = (
+        load(name, STORED[FORMAT_VERSION] / f"{name}.nc", auto_complex=True) for name in CASES
+    )
     assert {kind_of(result) for result in stored} == set(KINDS)
 
 
@@ -58,5 +67,5 @@ def test_there_is_a_stored_file_of_every_kind():
 )
 def test_a_newer_format_is_refused(name):
     result = make(name).assign_attrs(windstat_format_version=FORMAT_VERSION + 1)
-    with pytest.raises(ValueError, match=r"format version 2.*Upgrade"):
+    with pytest.raises(ValueError, match=rf"format version {FORMAT_VERSION + 1}.*Upgrade"):
         answers(name, result)

@@ -41,7 +41,10 @@ def test_sectors_and_classes_are_closed_on_the_left():
 
 def test_calms_and_unusable_samples_are_never_northerlies():
     wind = record([0, 0.3, 5, 5, 5, np.nan, -999, 999], [0, np.nan, 990, 180, 180, 0, 0, 0])
-    bars = wind.windstat.plot.rose(4)
+    with pytest.warns(UserWarning, match="few_directions"):
+        kept, bars = (wind.windstat.plot.rose(4, undirected=u) for u in ("spread", "drop"))
+    assert_allclose(heights(kept).sum(axis=0), [0, 0, 60, 0])
+    assert texts(kept[0][0].axes) == ["calm\n40.0%", "20.0% without direction, shared"]
     assert_allclose(heights(bars).sum(axis=0), [0, 0, 40, 0])
     assert texts(bars[0][0].axes) == ["calm\n40.0%", "20.0% without direction"]
 
@@ -56,8 +59,9 @@ def test_zero_is_calm_with_no_threshold():
     st.integers(1, 36),
 )
 def test_the_shares_add_up_to_one(samples, sectors):
-    _, table = of_record(record(*np.transpose(samples)), sectors, None, None, "time", {})
-    assert table["share"].sum() + table["calm"] + table["aimless"] == pytest.approx(1)
+    wind = record(*np.transpose(samples))
+    _, table = of_record(wind, sectors, None, None, "time", {}, undirected="drop")
+    assert table["share"].sum() + table["calm"] + table["undirected"] == pytest.approx(1)
 
 
 @pytest.mark.parametrize(("step", "sectors"), [(10, 12), (22.5, 16), (45, 8), (1, 12)])
@@ -158,7 +162,7 @@ def test_mistakes_are_named(station, options, message):
 def test_a_real_station(data):
     with xr.open_dataset(data / "stations" / "knmi_2022.nc", chunks={}) as knmi:
         station = knmi.sel(station=260)
-        bars = station.windstat.plot()
+        bars = station.windstat.plot(undirected="drop")
         speed, direction = station.wind_speed.values, station.wind_direction.values
     south_west = np.isin(direction, [200, 210, 220]) & (speed > 0)
     assert heights(bars)[:, 7].sum() == pytest.approx(

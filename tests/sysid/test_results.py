@@ -139,7 +139,7 @@ def test_every_variable_is_described(ds, models):
     for result in (models, *queries(models, ds)):
         variables = result.data_vars.values() if isinstance(result, xr.Dataset) else [result]
         assert all({"units", "long_name"} <= set(variable.attrs) for variable in variables)
-        assert result.attrs["windstat_format_version"] == 1
+        assert result.attrs["windstat_format_version"] == 2
 
 
 def test_a_model_that_lost_a_part_is_refused(models):

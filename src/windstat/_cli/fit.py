@@ -11,6 +11,7 @@ from windstat._cli.inputs import read_record
 from windstat._cli.outputs import destination, picture_path, progress, write_netcdf
 from windstat._cli.overview import write_overview
 from windstat._cli.tables import cell_table, print_table, write_csv
+from windstat._core.labelled.cautions import computed
 
 _PARAMETERS = ("shape", "scale", "location", "weight", "c1", "c2", "frequency")
 _RETURN_PERIODS = (50, 100)
@@ -25,8 +26,13 @@ def run(args: Namespace) -> None:
     record = read_record(args)
     model = args.model or ("gumbel" if args.maxima else "weibull")
     with progress(model):
-        samples = record.windstat.maxima()[["wind_speed"]] if args.maxima else record
-        fit = samples.windstat.fit(model, args.method, sectors=args.sectors).compute()
+        samples = (
+            computed(record.windstat.maxima())[["wind_speed", "caution"]] if args.maxima else record
+        )
+        options = ("method", "sectors", "calm", "resolution", "weights", "undirected")
+        fit = computed(
+            samples.windstat.fit(model, **{name: getattr(args, name) for name in options})
+        )
     table = cell_table(fit, samples, _figures(fit, args.maxima))
     print_table(table)
     write_netcdf(fit, output)

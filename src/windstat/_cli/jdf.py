@@ -9,6 +9,7 @@ from windstat._cli.inputs import read_record
 from windstat._cli.outputs import destination, picture_path, progress, write_netcdf
 from windstat._cli.overview import write_overview
 from windstat._cli.tables import cell_table, print_table, write_csv
+from windstat._core.labelled.cautions import computed
 
 
 def run(args: Namespace) -> None:
@@ -17,7 +18,8 @@ def run(args: Namespace) -> None:
     picture = picture_path(args, output)
     record = read_record(args)
     with progress("joint density"):
-        jdf = record.windstat.jdf(calm=args.calm, smoothing=args.smoothing).compute()
+        options = ("calm", "smoothing", "resolution", "weights", "undirected")
+        jdf = computed(record.windstat.jdf(**{name: getattr(args, name) for name in options}))
     table = jdf_table(jdf, record)
     print_table(table)
     write_netcdf(jdf, output)

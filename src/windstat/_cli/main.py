@@ -10,7 +10,8 @@ from typing import Any
 from windstat._cli.parser import READER_OPTIONS, build_parser, flag
 
 _INTERRUPTED = 130
-_ARGUMENT = re.compile(rf"\b({'|'.join(READER_OPTIONS)})=(True|False|(?=['\"\[\w]))?")
+_FLAGS = (*READER_OPTIONS, "calm", "resolution", "undirected", "weights")
+_ARGUMENT = re.compile(rf"\b({'|'.join(_FLAGS)})=(True|False|(?=['\"\[\w]))?")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -71,6 +71,11 @@ def _jdf(sub: argparse.ArgumentParser) -> None:
     _outputs(sub, "jdf", table=True)
     _calm(sub)
     _smoothing(sub, "0 for none, or a multiple of 5 degrees and 0.5 m/s")
+    sub.add_argument(
+        "--resolution", type=float, nargs=2, default=(5, 0.5), metavar=("DEGREES", "SPEED"),
+        help="spacing of the grid (default: 5 0.5)",
+    )  # fmt: skip
+    _sampling(sub)
     _inputs(sub)
 
 
@@ -80,6 +85,9 @@ def _fit(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("--method", help="mle, moments, wasp, lmoments, ...")
     sub.add_argument("--sectors", type=int, metavar="N", help="fit N direction sectors")
     sub.add_argument("--maxima", action="store_true", help="fit yearly maxima; draw return levels")
+    sub.add_argument("--calm", type=float, default=0.0, help="set aside speeds below this m/s")
+    sub.add_argument("--resolution", type=_auto_or_number, help="step of rounded speeds, or auto")
+    _sampling(sub)
     _inputs(sub)
 
 
@@ -117,12 +125,21 @@ def _calm(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("--calm", type=float, default=0.5, help="calm below this m/s (default: 0.5)")
 
 
-def _smoothing(sub: argparse.ArgumentParser, meaning: str) -> None:
-    def auto_or_number(text: str) -> str | float:
-        return text if text == "auto" else float(text)
-
+def _sampling(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("--weights", choices=["duration"], help="for a time step that changes")
     sub.add_argument(
-        "--smoothing", type=auto_or_number, default="auto", help=f"auto (default), or {meaning}"
+        "--undirected", choices=("spread", "drop"), default="spread",
+        help="what becomes of speeds without a direction (default: spread)",
+    )  # fmt: skip
+
+
+def _auto_or_number(text: str) -> str | float:
+    return text if text == "auto" else float(text)
+
+
+def _smoothing(sub: argparse.ArgumentParser, meaning: str) -> None:
+    sub.add_argument(
+        "--smoothing", type=_auto_or_number, default="auto", help=f"auto (default), or {meaning}"
     )
 
 

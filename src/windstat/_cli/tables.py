@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from windstat._core.kernels.status import Status
+from windstat._core.kernels.status import Caution, Status
 from windstat._io.atomic import replacing
 
 _MOST_ROWS = 60
@@ -32,9 +32,17 @@ def cell_table(
         "excluded": result["excluded_count"] + masked,
         **({"no_direction": result["undirected_count"]} if "undirected_count" in result else {}),
     }
-    columns = xr.Dataset({**figures, **counts, "status": result["status"]}).reset_coords(drop=True)
+    flags = {
+        name: result[name] for name in ("status", "caution")[: 1 + bool(result["caution"].any())]
+    }
+    columns = xr.Dataset({**figures, **counts, **flags}).reset_coords(drop=True)
     table = columns.to_dataframe().reset_index() if columns.dims else _one_row(columns)
-    return table.assign(status=table["status"].map(status_name))
+    table["status"] = table["status"].map(status_name)
+    if "caution" in table:
+        table["caution"] = [
+            " ".join(str(c.name).lower() for c in Caution(int(b))) for b in table["caution"]
+        ]
+    return table
 
 
 def print_table(table: pd.DataFrame) -> None:

@@ -1,6 +1,5 @@
 """One station's histogram of speed and direction: what a ``.tab`` file holds."""
 
-import warnings
 from collections.abc import Container, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Self
@@ -8,16 +7,11 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from windstat._core.arrays.sectors import sector_centres, sector_edges, sector_of
-from windstat._core.labelled.source import Source
-from windstat._core.labelled.time import time_dim
-from windstat._core.labelled.wind import wind
-
-_MOST_BINS = 10_000
+from windstat._core.arrays.sectors import sector_centres, sector_edges
 
 
 @dataclass(frozen=True)
-class Histogram:
+class TabHistogram:
     """Unnormalised `shares` on (speed bin, sector), and the bins' `edges` in m/s from zero."""
 
     shares: np.ndarray
@@ -60,10 +54,15 @@ class Histogram:
     def of_sector_table(cls, table: xr.Dataset) -> Self:
         """Take the histogram from a sector table, with the first sector centred on north."""
         joint = table["wsfreq"].variable * table["wdfreq"].variable
-        joint = joint.isel(_only_station(joint.sizes, ("wsbin", "sector")))
+        joint = joint.isel(only_station(joint.sizes, ("wsbin", "sector")))
         shares = np.nan_to_num(joint.transpose("wsbin", "sector").values)
         if not shares.any():
             raise ValueError("The station has no valid samples, so there is no table to write.")
+        if "windstat_kind" in table.attrs and abs(shares.sum() - 1) > 1e-3:
+            raise ValueError(
+                f"This sector table's shares add up to {shares.sum():.4g}, not 1: it was cut or "
+                "summed. Write the whole table of one station."
+            )
         edges = np.append(0.0, table["wsceil"].values)
         if (lowest := float(table["wsfloor"][0])) > 0:
             edges, shares = np.insert(edges, 1, lowest), np.insert(shares, 0, 0.0, axis=0)
@@ -83,7 +82,8 @@ def _overlaps(centres: np.ndarray) -> np.ndarray:
     return np.maximum(1 - np.abs(apart) / width, 0).round(12)
 
 
-def _only_station(sizes: Mapping[Hashable, int], kept: Container[Hashable]) -> dict[Hashable, int]:
+def only_station(sizes: Mapping[Hashable, int], kept: Container[Hashable]) -> dict[Hashable, int]:
+    """Return the indexers that drop all but the `kept` dimensions, if those have one element."""
     others = {dim: size for dim, size in sizes.items() if dim not in kept}
     if several := [dim for dim, size in others.items() if size > 1]:
         raise ValueError(
@@ -91,28 +91,3 @@ def _only_station(sizes: Mapping[Hashable, int], kept: Container[Hashable]) -> d
             f"{several[0]!r}. Select one first, as in .isel({several[0]}=0)."
         )
     return dict.fromkeys(others, 0)
-
-
-def count_record(record: xr.Dataset, sectors: int, bin_width: float, source: Source) -> Histogram:
-    """Count a record. Calms are shared among the sectors in proportion to their frequency."""
-    polar = wind(record, **source)[["wind_speed", "wind_from_direction"]].reset_coords(drop=True)
-    times = {time_dim(polar)} - {"station"}  # all that is left of a network at one time
-    polar = polar.isel(_only_station(polar.sizes, times)).compute()
-    speed, direction = (array.values for array in polar.values())
-    aimed = np.isfinite(speed) & np.isfinite(direction)
-    if not aimed.any():
-        raise ValueError("The station has no samples with both speed and direction.")
-    if (aimless := (speed > 0) & ~aimed).any():
-        warnings.warn(f"Left out {aimless.sum():,} speeds that have no direction.", stacklevel=4)
-    position = np.round(speed[aimed] / bin_width, 6)
-    if position.max() >= _MOST_BINS:
-        raise ValueError(f"bin_width={bin_width:g} makes more than {_MOST_BINS:,} bins.")
-    upper = lower = np.floor(position).astype(np.intp)
-    # Speeds rounded to the bins' edges lay as often below their edge as above it.
-    if np.mean(position == upper) > 0.25:
-        lower = np.maximum(np.ceil(position).astype(np.intp) - 1, 0)
-    shares = np.zeros((upper.max() + 1, sectors))
-    for bins in (lower, upper):
-        np.add.at(shares, (bins, sector_of(direction[aimed], sectors)), 0.5)
-    shares[0] += np.count_nonzero(speed == 0) * shares.sum(axis=0) / aimed.sum()
-    return Histogram(shares, bin_width * np.arange(len(shares) + 1))

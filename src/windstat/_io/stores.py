@@ -13,7 +13,7 @@ from windstat._core.arrays.samples import valid_directions, valid_speeds
 from windstat._core.labelled import names
 from windstat._core.labelled.chunks import CHUNK_BYTES
 from windstat._core.labelled.results import kind_of
-from windstat._core.labelled.source import find_polar, find_speed
+from windstat._core.labelled.source import locate_wind
 from windstat._core.labelled.time import optional_time_dim
 from windstat._io.attributes import COUNT_ATTRS
 from windstat._io.joining import is_place, join
@@ -109,18 +109,20 @@ def _with_labels(ds: xr.Dataset, options: Options) -> xr.Dataset:
 
 def _wind(ds: xr.Dataset, options: Options) -> xr.Dataset:
     """Return speed and direction in m/s and degrees, not yet masked."""
-    source: dict[str, Any] = {"units": options.units}
+    source: Any = {"units": options.units}
     for role in ("speed", "direction", "u", "v"):
         if len(given := getattr(options, role)) > 1:
             raise ValueError(f"{role}= names one variable of a NetCDF file or a Zarr store.")
         source[role] = given[0] if given else None
     vanes = options.direction or names.DIRECTION.candidates(ds)
     ds = _as_the_caller_says(ds, vanes, options)
-    if vanes or options.u or (names.EASTWARD.candidates(ds) and not options.speed):
-        polar = find_polar(ds, **source)
-        wind = {"wind_speed": polar.speed.variable, "wind_from_direction": polar.direction.variable}
-    else:
-        wind = {"wind_speed": find_speed(ds, **source).variable}
+    directional = bool(vanes or options.u or (names.EASTWARD.candidates(ds) and not options.speed))
+    found = locate_wind(ds, source, directional=directional, maxima=True)
+    wind = {"wind_speed": found.speed().variable}
+    if directional:
+        wind["wind_from_direction"] = found.direction().variable
+    if "cell_methods" in found.template.attrs and not options.speed:
+        wind["wind_speed"].attrs["cell_methods"] = found.template.attrs["cell_methods"]
     dims = set(wind["wind_speed"].dims)
     coords = {name: c for name, c in ds.coords.variables.items() if set(c.dims) <= dims}
     return xr.Dataset(wind, coords, ds.attrs)
@@ -151,6 +153,8 @@ def _masked(ds: xr.Dataset) -> xr.Dataset:
     systems = [str(name) for name, coord in ds.coords.items() if names.is_grid_mapping(coord)]
     mapping = {"grid_mapping": systems[0]} if systems else {}
     variables = {n: (v.dims, v.data, names.WIND_ATTRS[n] | mapping) for n, v in wind.items()}
+    if "cell_methods" in speed.attrs:
+        variables["wind_speed"][2]["cell_methods"] = speed.attrs["cell_methods"]
     for name, flag in flags.items():
         count = flag.sum([dim for dim in flag.dims if dim == "time"])
         variables[name] = (count.dims, count.data, COUNT_ATTRS[name])

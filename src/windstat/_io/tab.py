@@ -9,18 +9,22 @@ import os
 import warnings
 from collections.abc import Hashable, Iterable
 from pathlib import Path
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
 
 from windstat._core.arrays.arguments import non_negative, positive, whole_number
+from windstat._core.kernels.samples import MAX_SPEED
+from windstat._core.labelled.cautions import computed
+from windstat._core.labelled.engine import Weights
 from windstat._core.labelled.names import EASTING, LATITUDE, LONGITUDE, NORTHING
 from windstat._core.labelled.results import kind_of, require_kind, result_attrs
-from windstat._core.labelled.source import Source
+from windstat._core.labelled.source import Source, locate_wind
+from windstat._core.labelled.time import time_dim
 from windstat._io.atomic import replacing
 from windstat._io.attributes import PLACE_ATTRS
-from windstat._io.histogram import Histogram, count_record
+from windstat._io.histogram import TabHistogram, only_station
 from windstat._io.plain import as_matrix, read_lines, row_of_numbers, rows_of_numbers
 from windstat._io.table.documents import blaming
 
@@ -76,7 +80,7 @@ def _rows_after_title(lines: list[str]) -> list[tuple[int, np.ndarray]]:
     return rows
 
 
-def _parse_histogram(rows: list[tuple[int, np.ndarray]]) -> tuple[Histogram, float]:
+def _parse_histogram(rows: list[tuple[int, np.ndarray]]) -> tuple[TabHistogram, float]:
     line_number, (count, factor, offset, *variant) = rows[0]
     if count < 1 or count % 1 or factor <= 0 or any(variant):
         raise ValueError(
@@ -101,7 +105,7 @@ def _parse_histogram(rows: list[tuple[int, np.ndarray]]) -> tuple[Histogram, flo
             "1000, and were rescaled. Is the file cut short?",
             stacklevel=3,
         )
-    return Histogram(within / np.where(totals > 0, totals, 1) * of_sectors, edges), offset
+    return TabHistogram(within / np.where(totals > 0, totals, 1) * of_sectors, edges), offset
 
 
 def to_tab(
@@ -112,6 +116,8 @@ def to_tab(
     bin_width: float | None = None,
     height: float | None = None,
     title: str | None = None,
+    weights: Weights = None,
+    undirected: str = "spread",
     **source: Unpack[Source],
 ) -> None:
     """Write one station's record, joint density or sector table as a WAsP ``.tab`` file.
@@ -132,10 +138,14 @@ def to_tab(
         and with neither 10 m, with a warning.
     title : str, optional
         The file's first line. By default the table's description or the station's name.
+    weights, undirected : optional
+        For a record: as in ``jdf()``.
     speed, direction, u, v, units : optional
         Where a record's wind is, as in ``wind()``.
     """
-    histogram = _histogram_of(obj, sectors, bin_width, source)
+    histogram = _histogram_of(
+        obj, sectors, bin_width, {"weights": weights, "undirected": undirected, **source}
+    )
     header = [
         " ".join((title or _default_title(obj)).split()),
         "{:.10g} {:.10g} {:g}".format(*_position(obj), _height(obj, height)),
@@ -155,18 +165,41 @@ def to_tab(
 
 
 def _histogram_of(
-    obj: xr.Dataset, sectors: int | None, bin_width: float | None, source: Source
-) -> Histogram:
+    obj: xr.Dataset, sectors: int | None, bin_width: float | None, of_record: dict[str, Any]
+) -> TabHistogram:
     if isinstance(obj, xr.Dataset) and {"wsfreq", "wdfreq"} <= set(obj.data_vars):
         if sectors is not None or bin_width is not None:
             raise ValueError("A sector table keeps its own sectors and bins; pass neither.")
-        return Histogram.of_sector_table(obj)
+        return TabHistogram.of_sector_table(obj)
     count = whole_number("sectors", 12 if sectors is None else sectors, minimum=1)
     width = positive("bin_width", 1.0 if bin_width is None else bin_width)
     if kind_of(obj) in (None, "field"):
-        return count_record(obj, count, width, source)
+        return _count_record(obj, count, width, of_record)
     require_kind(obj, "joint_density", "sector_table", caller="to_tab")
-    return Histogram.of_sector_table(obj.windstat.sector_table(sectors=count, bin_width=width))
+    top = MAX_SPEED if (obj["overflow_fraction"] > 0).any() else None
+    return TabHistogram.of_sector_table(
+        obj.windstat.sector_table(count, bin_width=width, max_speed=top)
+    )
+
+
+def _count_record(
+    obj: xr.Dataset, sectors: int, width: float, options: dict[str, Any]
+) -> TabHistogram:
+    source: Any = {name: options[name] for name in Source.__annotations__ if name in options}
+    wind = locate_wind(obj, source, directional=True).template
+    # "station" is all that is left of a network at one time.
+    only_station(wind.sizes, {time_dim(wind)} - {"station"})
+    table = obj.windstat.sector_table(
+        sectors, bin_width=width, max_speed=MAX_SPEED, calm=0, **options
+    )
+    table = computed(table)
+    if table["status"].any() or (table["calm_fraction"] == 1).any():
+        raise ValueError("The station has no samples with both speed and direction.")
+    if options["undirected"] == "drop" and (dropped := table["undirected_count"].item()):
+        warnings.warn(f"Left out {dropped:,} speeds that have no direction.", stacklevel=4)
+    histogram = TabHistogram.of_sector_table(table)
+    bins = np.flatnonzero(histogram.shares.sum(axis=1) > 1e-12)[-1] + 1
+    return TabHistogram(histogram.shares[:bins], histogram.edges[: bins + 1])
 
 
 def _single(obj: xr.Dataset, names: Iterable[Hashable]) -> float | None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.colors import Colormap, Normalize
@@ -47,7 +47,11 @@ class Brush:
         if self.colours is None or "color" in style:
             return ax.quiver(x, y, u, v, **{"color": _INK, **style})
         cmap, norm = self.colours
-        outline = {"edgecolor": _INK, "linewidth": 0.3, "width": 1.3 * style.pop("width")}
+        outline = {
+            "edgecolor": _INK,
+            "linewidth": 0.3,
+            "width": 1.3 * cast(float, style.pop("width")),
+        }
         return ax.quiver(x, y, u, v, np.hypot(u, v), cmap=cmap, norm=norm, **outline | style)
 
     def streamlines(self, ax: Any, u: np.ndarray, v: np.ndarray) -> Any:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Hashable, Sequence
-from functools import partial
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,14 @@ import xarray as xr
 from matplotlib.ticker import MaxNLocator
 
 from windstat._core.arrays.arguments import non_negative
-from windstat._core.arrays.samples import valid_directions, valid_speeds
-from windstat._core.arrays.sectors import sector_centres, sector_edges, sector_of
+from windstat._core.arrays.histogram import Histogram, spread_undirected
+from windstat._core.arrays.samples import valid_speeds
+from windstat._core.arrays.sectors import sector_centres, sector_edges
+from windstat._core.arrays.statistic import Output, Statistic, Summary
+from windstat._core.arrays.tiles import Request, Tally, Tile
 from windstat._core.kernels.samples import MAX_SPEED
-from windstat._core.labelled.reduction import reduce_chunks
-from windstat._core.labelled.source import find_polar
+from windstat._core.labelled.cautions import warn_of_cautions
+from windstat._core.labelled.engine import Cells, Weights, drops_undirected
 from windstat._core.labelled.time import time_dim
 from windstat._plot.options import take_source
 from windstat._plot.panels import Panels
@@ -23,12 +26,69 @@ _CALM = 0.5
 _SECTORS = 12
 # The steps in which directions are reported, and the sectors that hold equally many of each.
 _SECTORS_FOR_STEP = {45.0: 8, 22.5: 16, 10.0: 12}
-_SURVEY_SPEEDS = int(MAX_SPEED) + 1
+_SURVEY = Histogram(sectors=1, levels=int(MAX_SPEED), top=MAX_SPEED)
 
 
-def _table(share: xr.DataArray, calm: Any, aimless: Any = 0.0) -> xr.Dataset:
+@dataclass(frozen=True)
+class _Survey(Statistic):
+    """The counts by whole m/s and by fine direction, from which the classes and sectors follow."""
+
+    def outputs(self) -> dict[str, Output]:
+        return {name: Output(name, dims=(name,)) for name in self.sizes()} | {
+            "_directed": Output("")
+        }
+
+    def sizes(self) -> dict[str, int]:
+        return {"_speeds": _SURVEY.levels, "_directions": _SURVEY.fine_directions.size + 2}
+
+    def request(self) -> Request:
+        return _SURVEY.request()
+
+    def start(self, cells: int, weighted: bool) -> Summary:
+        return _SURVEY.start(cells, weighted)
+
+    def add(self, summary: Summary, tile: Tile) -> None:
+        _SURVEY.add(summary, tile)
+
+    def finish(self, summary: Summary, tally: Tally, out: Summary) -> None:
+        out["_speeds"][:] = summary["joint"][:, 0, :-2].sum(axis=2)
+        out["_directions"][:] = summary["fine_directions"]
+        out["_directed"][:] = tally.valid - tally.calm - tally.undirected
+
+
+@dataclass(frozen=True)
+class _Classes(Statistic):
+    """The weight of the calms, and of each class of speed in each sector or in none."""
+
+    sectors: int
+    floors: np.ndarray
+
+    def outputs(self) -> dict[str, Output]:
+        return {"winds": Output("winds", dims=("floor", "sector")), "calms": Output("calms")}
+
+    def sizes(self) -> dict[str, int]:
+        return {"floor": self.floors.size, "sector": self.sectors + 1}
+
+    def request(self) -> Request:
+        return Request(self.floors[0], self.sectors)
+
+    def start(self, cells: int, weighted: bool) -> Summary:
+        return {"winds": np.zeros((cells, *self.sizes().values()))}
+
+    def add(self, summary: Summary, tile: Tile) -> None:
+        windy = valid_speeds(tile.speed) & (tile.speed >= tile.calm)
+        level = np.searchsorted(self.floors[1:].astype(tile.dtype), tile.speed[windy], side="right")
+        place = np.nonzero(windy)[0], level, np.minimum(tile.bins[windy], self.sectors)
+        weight = 1.0 if tile.weight is None else np.broadcast_to(tile.weight, windy.shape)[windy]
+        np.add.at(summary["winds"], place, weight)
+
+    def finish(self, summary: Summary, tally: Tally, out: Summary) -> None:
+        out["winds"][:], out["calms"][:] = summary["winds"], tally.calm_0
+
+
+def _table(share: xr.DataArray, calm: Any, undirected: Any = 0.0) -> xr.Dataset:
     """Gather shares on (sector, floor), and those of the calms and of speeds with no direction."""
-    return xr.Dataset({"share": share, "calm": calm, "aimless": aimless}).compute()
+    return xr.Dataset({"share": share, "calm": calm, "undirected": undirected}).compute()
 
 
 def _class_floors(lowest: float, edges: np.ndarray | None, high: float) -> np.ndarray:
@@ -52,71 +112,46 @@ def of_record(
     calm: float | None,
     dim: Hashable | Sequence[Hashable],
     options: dict[str, Any],
+    weights: Weights = None,
+    undirected: str = "spread",
 ) -> tuple[Panels, xr.Dataset]:
     """Count a record, a chunk at a time."""
-    calm = _CALM if calm is None else non_negative("calm", calm)
-    wind = find_polar(obj, **take_source(options))
-    asked = dim if isinstance(dim, list | tuple) else [dim]
-    dims = [time_dim(wind.speed, name) for name in asked]
-    panels = Panels(wind.speed, dims, options)
-
-    def tally(summarise: Any, size: int) -> xr.DataArray:
-        sums = reduce_chunks(summarise, wind.speed, wind.direction, dim=dims[0], size=size)
-        return xr.DataArray(sums.variable.sum(dims[1:])).compute()
-
-    survey = tally(_survey, _SURVEY_SPEEDS + 1 + len(_SECTORS_FOR_STEP))
-    speeds = survey[..., :_SURVEY_SPEEDS]
-    floors = _class_floors(
-        calm, edges, _high_speed(np.arange(_SURVEY_SPEEDS) + 1, speeds, "summary")
+    calm, drop = _CALM if calm is None else non_negative("calm", calm), drops_undirected(undirected)
+    first, *pooled = dim if isinstance(dim, list | tuple) else [dim]
+    cells = Cells.find(
+        obj, first, take_source(options), directional=True, weights=weights, maxima=True
     )
-    sectors = _sector_count(sectors, survey.values[..., _SURVEY_SPEEDS:])
-    counts = tally(partial(_count, sectors, floors), sectors * floors.size + 2)
-    shares = counts / counts.sum("summary").where(lambda total: total > 0)
-    share = xr.DataArray(
-        shares.values[..., :-2].reshape(*shares.shape[:-1], sectors, floors.size),
-        {"sector": sector_centres(sectors), "floor": floors},
-        (*shares.dims[:-1], "sector", "floor"),
+    pooled = [time_dim(cells.wind.template, name) for name in pooled]
+    panels = Panels(cells.wind.template, [cells.dim, *pooled], options)
+
+    survey = xr.Dataset(cells.run(_Survey())).compute()
+    warn_of_cautions(survey["caution"])
+    high = _high_speed(np.arange(_SURVEY.levels) + 1, survey["_speeds"], "_speeds")
+    floors, sectors = _class_floors(calm, edges, high), _sector_count(sectors, survey)
+    found = (
+        xr.Dataset(cells.run(_Classes(sectors, floors)))[["winds", "calms"]].sum(pooled).compute()
     )
-    return panels, _table(share, shares[..., -2], shares[..., -1])
-
-
-def _survey(speed: np.ndarray, direction: np.ndarray) -> np.ndarray:
-    """Count speeds by whole m/s, then the directions, and those on each usual step."""
-    speeds = _count_codes(np.where(valid_speeds(speed), speed, -1).astype(int), _SURVEY_SPEEDS)
-    aimed = valid_directions(direction) & (speed > 0)
-    direction = np.where(aimed, direction, 0)
-    on_steps = [abs((direction / step + 0.5) % 1 - 0.5) < 1e-3 for step in _SECTORS_FOR_STEP]
-    return np.column_stack([speeds, *((aimed & on).sum(axis=1) for on in [aimed, *on_steps])])
-
-
-def _count(
-    sectors: int, floors: np.ndarray, speed: np.ndarray, direction: np.ndarray
-) -> np.ndarray:
-    """Count each sector's classes, then the calms, then the other speeds with no direction."""
-    size = sectors * floors.size
-    speed_class = np.searchsorted(floors.astype(speed.dtype), speed, side="right") - 1
-    codes = np.select(
-        [~valid_speeds(speed), (speed_class < 0) | (speed == 0), ~valid_directions(direction)],
-        [-1, size, size + 1],
-        sector_of(direction, sectors) * floors.size + speed_class,
+    total = (found["winds"].sum(["floor", "sector"]) + found["calms"]).where(
+        lambda total: total > 0
     )
-    return _count_codes(codes, size + 2)
+    shares = (found["winds"] / total).transpose(..., "floor", "sector").copy()
+    unknown = shares[..., -1].sum("floor", skipna=False)
+    if not drop:
+        spread_undirected(shares.values.reshape(-1, *shares.shape[-2:]))
+    share = shares[..., :-1].assign_coords(sector=sector_centres(sectors), floor=floors)
+    table = _table(share.transpose(..., "sector", "floor"), found["calms"] / total, unknown)
+    return panels, table.assign_attrs(spread=not drop)
 
 
-def _count_codes(codes: np.ndarray, size: int) -> np.ndarray:
-    """Count the codes from 0 to `size` in each row, leaving out those of -1."""
-    flat = (codes + size * np.arange(len(codes))[:, None])[codes >= 0]
-    return np.bincount(flat, minlength=len(codes) * size).reshape(-1, size).astype(np.float64)
-
-
-def _sector_count(asked: int | None, tallies: np.ndarray) -> int:
+def _sector_count(asked: int | None, survey: xr.Dataset) -> int:
     """Choose sectors that suit the directions' rounding, or warn if those `asked` for do not."""
-    aimed, *on_steps = tallies.reshape(-1, tallies.shape[-1]).sum(axis=0)
-    steps = [step for step, on in zip(_SECTORS_FOR_STEP, on_steps, strict=True) if on > 0.9 * aimed]
-    if not steps:
+    fine = survey["_directions"].values.reshape(-1, survey.sizes["_directions"]).sum(axis=0)
+    samples = np.atleast_1d(survey["_directed"].values.sum())
+    step = float(_SURVEY.fine_directions.find_rounding(fine[None], samples).main_step(0.9)[0])
+    if not (steps := [usual for usual in _SECTORS_FOR_STEP if np.isclose(usual, step)]):
         return asked or _SECTORS
     suitable = _SECTORS_FOR_STEP[steps[0]]
-    if asked and aimed >= 100 and (360 / steps[0]) % asked:
+    if asked and samples[0] >= 100 and (360 / steps[0]) % asked:
         warnings.warn(
             f"The directions are in steps of {steps[0]:g}°, so {asked} sectors hold unequal "
             f"numbers of them, and the rose has false spikes. Use sectors={suitable}.",
@@ -128,7 +163,7 @@ def _sector_count(asked: int | None, tallies: np.ndarray) -> int:
 def of_density(
     jdf: Any, sectors: int | None, edges: np.ndarray | None, options: dict[str, Any]
 ) -> tuple[Panels, xr.Dataset]:
-    """Integrate a joint density. Its overflow has no direction."""
+    """Integrate a joint density. In format 1, its overflow has no direction."""
     panels = Panels(jdf["density"], ("direction", "speed"), options)
     jdf = jdf.compute()
     speeds = jdf["speed"].values
@@ -139,7 +174,9 @@ def of_density(
         direction=[xr.DataArray(end, dims="sector") for end in (limits[:-1], limits[1:])],
         speed=[xr.DataArray(end, dims="floor") for end in (floors, np.append(floors[1:], np.inf))],
     ).assign_coords(sector=sector_centres(count), floor=floors)
-    return panels, _table(share, jdf["calm_fraction"], jdf["overflow_fraction"])
+    return panels, _table(
+        share, jdf["calm_fraction"], jdf["overflow_fraction"] * ("overflow_density" not in jdf)
+    )
 
 
 def of_sector_table(

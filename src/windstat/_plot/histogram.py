@@ -1,15 +1,17 @@
 """Fitted densities of speed, over the histogram of a record."""
 
+import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from numbers import Integral
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from windstat._core.arrays.arguments import whole_number
-from windstat._core.labelled.coords import with_coords_of
+from windstat._core.labelled.coords import labelled, with_coords_of
+from windstat._core.labelled.engine import Cells, Weights
 from windstat._core.labelled.results import kind_of, require_kind
 from windstat._core.labelled.source import Source
 from windstat._core.labelled.time import time_dim
@@ -31,6 +33,7 @@ def histogram(
     data: xr.Dataset | xr.DataArray | None = None,
     bins: int | ArrayLike | None = None,
     dim: Hashable = "time",
+    weights: Weights = None,
     **options: Any,
 ) -> Any:
     """Draw fitted densities over the histogram of a record. Call it on the record or on a fit.
@@ -49,6 +52,8 @@ def histogram(
         equally many of its steps, so that there is no comb.
     dim : str
         The record's dimension to count along.
+    weights : str, DataArray or array, optional
+        The weight of each of the record's samples in the bars, as in ``fit()``.
     **options
         Those of every plot (see ``.windstat.plot``); `speed`, `direction`, `u`, `v` and `units`
         as in ``wind()``; and anything else for `matplotlib.axes.Axes.plot`, or for ``bar`` if
@@ -64,7 +69,18 @@ def histogram(
     elif bins is not None and (bins := increasing("bins", bins)).size < 2:
         raise ValueError("bins must be a number of bars, or at least two edges in m/s.")
     named, record = _fits_and_record(obj, fits, data)
-    cells, speed = _cells_and_samples(obj, named, record, dim, take_source(options))
+    source, mass = take_source(options), None
+    cells, speed = _cells_and_samples(obj, named, record, dim, source)
+    if record is not None and speed is not None and weights is not None:
+        found = Cells.find(record, dim, source, directional=False, weights=weights, maxima=True)
+        mass = labelled(cast(xr.Variable, found.weights), [found.wind.template])
+        mass = matched(
+            mass.drop_vars([found.dim], errors="ignore").rename({found.dim: SAMPLE}),
+            speed,
+            "record",
+        ).compute()
+    elif speed is not None and any(fit.attrs.get("weighted") for _, fit in named):
+        warnings.warn("The fit is weighted and the bars are not. Pass its weights=.", stacklevel=2)
     panels = Panels(cells, [SAMPLE], options)
     speed = None if speed is None else speed.compute()
     named = [(name, matched(fit, cells, "fit").compute()) for name, fit in named]
@@ -77,7 +93,8 @@ def histogram(
         lines, bars = _draw_curves(panel, curves, options), []
         if speed is not None:
             samples, step = panel.pick(speed).values, float(panel.pick(steps))
-            bars = _draw_bars(panel.ax, samples, bins, step, {} if named else options)
+            own = np.ones(samples.shape) if mass is None else panel.pick(mass).values
+            bars = _draw_bars(panel.ax, samples, own, bins, step, {} if named else options)
         _frame(panel.ax, grid)
         if failed := [i for i, line in enumerate(lines) if np.isnan(line.get_ydata()).all()]:
             panel.note(reason_for_nothing(panel.pick(named[failed[0]][1])))
@@ -164,16 +181,19 @@ def _draw_curves(
 
 
 def _draw_bars(
-    ax: Any, speed: np.ndarray, bins: Any, step: float, options: dict[str, Any]
+    ax: Any, speed: np.ndarray, weights: np.ndarray, bins: Any, step: float, options: dict[str, Any]
 ) -> list[Any]:
-    speed = speed[np.isfinite(speed)].astype(np.float64)
+    known = np.isfinite(speed) & (weights > 0)
+    speed, weights = speed[known].astype(np.float64), weights[known].astype(np.float64)
     if not speed.size:
         return []
-    counts, edges = np.histogram(speed, _edges(speed, step) if bins is None else bins)
+    counts, edges = np.histogram(
+        speed, _edges(speed, step) if bins is None else bins, weights=weights
+    )
     widths = np.diff(edges)
     style = {"color": "0.84", "edgecolor": "0.72", "linewidth": 0.3, "label": "Record", "zorder": 1}
     return [
-        ax.bar(edges[:-1], counts / widths / speed.size, widths, align="edge", **style | options)
+        ax.bar(edges[:-1], counts / widths / weights.sum(), widths, align="edge", **style | options)
     ]
 
 

@@ -11,6 +11,7 @@ from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
 from windstat._core.arrays.arguments import whole_number
+from windstat._core.labelled.engine import Weights
 from windstat._core.labelled.results import kind_of, require_kind
 from windstat._plot.compass import common_reach, dress_compass, percent, write_below
 from windstat._plot.frequencies import of_density, of_record, of_sector_table
@@ -28,6 +29,8 @@ def rose(
     *,
     calm: float | None = None,
     dim: Hashable | Sequence[Hashable] = "time",
+    weights: Weights = None,
+    undirected: str = "spread",
     sharey: bool | None = None,
     cmap: Any = "viridis",
     **options: Any,
@@ -49,6 +52,8 @@ def rose(
         For a record: speeds below this many m/s are calm, by default 0.5. Zero always is.
     dim : str or list of str
         For a record: the dimensions to count along. ``["time", "station"]`` pools a network.
+    weights, undirected : optional
+        For a record: as in ``jdf()``.
     sharey : bool, optional
         Whether facets have one radial scale; by default unless they differ much.
     cmap : str or Colormap
@@ -65,7 +70,7 @@ def rose(
     sectors = None if sectors is None else whole_number("sectors", sectors, minimum=1)
     edges = None if bins is None else increasing("bins", bins)
     if kind_of(obj) in (None, "field"):
-        panels, table = of_record(obj, sectors, edges, calm, dim, options)
+        panels, table = of_record(obj, sectors, edges, calm, dim, options, weights, undirected)
     else:
         kind = require_kind(obj, "joint_density", "sector_table", caller="rose")
         if calm is not None:
@@ -117,5 +122,8 @@ def _dress(panel: Panel, cell: xr.Dataset, radius: float, *, small: bool) -> Non
         panel.note("no data")
     elif np.isfinite(calm := float(cell["calm"])):
         ax.text(0.5, 0.5, f"calm\n{percent(calm)}", ha="center", va="center", **text)
-    if (aimless := float(cell["aimless"])) > 0:
-        write_below(ax, f"{percent(aimless)} without direction", small=small)
+    if (undirected := float(cell["undirected"])) > 0:
+        in_bars = cell.attrs.get("spread") and cell["share"].any()
+        write_below(
+            ax, f"{percent(undirected)} without direction" + ", shared" * bool(in_bars), small=small
+        )

@@ -1,6 +1,7 @@
 """Choosing the stations to describe, and filling in the page."""
 
 import math
+import warnings
 from argparse import Namespace
 from collections.abc import Hashable
 from importlib.resources import files
@@ -14,6 +15,7 @@ from windstat._cli.inputs import read_record
 from windstat._cli.outputs import destination
 from windstat._cli.report.station import FEWEST_YEARS, describe_station
 from windstat._core.arrays.arguments import non_negative, positive
+from windstat._core.labelled.cautions import CautionWarning
 from windstat._core.labelled.time import time_dim
 from windstat._io.atomic import replacing
 from windstat._io.paths import expand
@@ -37,6 +39,12 @@ def run(args: Namespace) -> None:
         describe_station(record.isel(cell).compute(), list(cell), dim, calm, air_density)
         for cell in tqdm(cells, desc="report", unit="station", disable=None, leave=False)
     ]
+    if doubtful := sum(bool(station.cautions) for station in stations):
+        warnings.warn(
+            f"The report has cautions about {doubtful} of {len(stations)} stations.",
+            CautionWarning,
+            stacklevel=1,
+        )
     page = _template().render(
         files=[path.name for path in expand(args.paths)],
         warnings=record.attrs.get("warnings", "").splitlines(),

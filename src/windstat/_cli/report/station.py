@@ -2,6 +2,7 @@
 
 import base64
 import io
+import warnings
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import partial
@@ -13,16 +14,18 @@ from matplotlib.figure import Figure
 
 from windstat._cli.report.coverage import Coverage, draw_monthly, measure_coverage
 from windstat._cli.tables import status_name
+from windstat._core.kernels.status import Caution
+from windstat._core.labelled.cautions import CautionWarning, describe_cautions
 from windstat._core.labelled.time import has_dates
 from windstat._quality.labelled.notes import long_stuck_runs
 
 FEWEST_YEARS = 10
 
 _MODELS = {
-    "Weibull": {"model": "weibull"},
+    "Weibull": {"model": "weibull", "resolution": "auto"},
     "Weibull (WAsP)": {"model": "weibull", "method": "wasp"},
-    "Two Weibulls": {"model": "weibull_mixture"},
-    "Gamma": {"model": "gamma"},
+    "Two Weibulls": {"model": "weibull_mixture", "resolution": "auto"},
+    "Gamma": {"model": "gamma", "resolution": "auto"},
     "Wavelet": {"model": "wavelet"},
 }
 _RETURN_PERIODS = [10, 50, 100]
@@ -36,6 +39,8 @@ class Station:
     place: dict[str, float]
     coverage: Coverage
     stuck: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+    by_duration: bool = False
     mean_speed: float = np.nan
     top_speed: float = np.nan
     power_density: float = np.nan
@@ -58,30 +63,57 @@ def describe_station(
     if not station.coverage.valid:
         return station
     station.stuck = long_stuck_runs(record, dim)
-    record = record.reset_coords(drop=True)
-    speed = record["wind_speed"].astype(float)
-    station.mean_speed, station.top_speed = float(speed.mean()), float(speed.max())
-    station.power_density = air_density * float((speed**3).mean()) / 2
-    if station.coverage.directed:
-        station.pictures["rose"] = _png(partial(record.windstat.plot.rose, calm=calm, dim=dim))
-        station.pictures["density"] = _png(record.windstat.jdf(dim, calm).windstat.plot)
-    _add_fits(station, speed, dim, air_density)
-    if has_dates(speed, dim):
-        station.pictures["coverage"] = _png(partial(draw_monthly, speed, dim))
-        _add_extremes(station, speed, dim)
+    # Each analysis would repeat the record's cautions, which the page gives once.
+    with warnings.catch_warnings(action="ignore", category=CautionWarning):
+        _analyse(station, record.reset_coords(drop=True), dim, calm, air_density)
     return station
 
 
-def _add_fits(station: Station, speed: xr.DataArray, dim: Hashable, air_density: float) -> None:
-    fits = {label: speed.windstat.fit(dim=dim, **model) for label, model in _MODELS.items()}
-    scores = speed.windstat.compare(_MODELS, dim=dim)
+def _analyse(
+    station: Station, record: xr.Dataset, dim: Hashable, calm: float, air_density: float
+) -> None:
+    speed = record["wind_speed"].astype(float)
+    station.by_duration = bool(
+        speed.windstat.power_density(dim=dim)["caution"] & Caution.UNEVEN_STEPS.value
+    )
+    along: dict[str, Any] = {"dim": dim, "weights": "duration" if station.by_duration else None}
+    power = speed.windstat.power_density(air_density, **along)
+    mean = (
+        speed.windstat.fit("rayleigh", "moments", **along).windstat.moment(1).fillna(speed.mean())
+    )
+    station.mean_speed, station.top_speed, station.power_density = (
+        float(mean),
+        float(speed.max()),
+        float(power),
+    )
+    caution = power["caution"].variable | _add_fits(station, speed, air_density, along)
+    if station.coverage.directed:
+        jdf = record.windstat.jdf(calm=calm, speed="wind_speed", **along)
+        station.pictures["rose"] = _png(partial(record.windstat.plot.rose, calm=calm, **along))
+        station.pictures["density"], caution = (
+            _png(jdf.windstat.plot),
+            caution | jdf["caution"].variable,
+        )
+    station.cautions = describe_cautions(caution)
+    if has_dates(speed, dim):
+        station.pictures["coverage"] = _png(partial(draw_monthly, speed, dim))
+        _add_extremes(station, speed, dim)
+
+
+def _add_fits(
+    station: Station, speed: xr.DataArray, air_density: float, along: dict[str, Any]
+) -> xr.Variable:
+    """Add the fits and their scores, and return the Weibull's caution."""
+    fits = {label: speed.windstat.fit(**model, **along) for label, model in _MODELS.items()}
+    scores = speed.windstat.compare(_MODELS, **along)
     station.weibull = (float(fits["Weibull"]["shape"]), float(fits["Weibull"]["scale"]))
     for label, fit in fits.items():
         row: dict[str, Any] = {str(k): float(v) for k, v in scores.sel(model=label).items()}
         row |= {"label": label, "status": status_name(fit["status"])}
         station.fits.append(row | {"power": float(fit.windstat.power_density(air_density))})
     if fitted := {label: fit for label, fit in fits.items() if fit["status"] == 0}:
-        station.pictures["fits"] = _png(partial(speed.windstat.plot.histogram, fitted, dim=dim))
+        station.pictures["fits"] = _png(partial(speed.windstat.plot.histogram, fitted, **along))
+    return fits["Weibull"]["caution"].variable
 
 
 def _add_extremes(station: Station, speed: xr.DataArray, dim: Hashable) -> None:

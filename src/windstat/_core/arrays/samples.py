@@ -3,18 +3,11 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from windstat._core.arrays.threads import map_slices
 from windstat._core.kernels import samples
 
 _WORTH_A_THREAD = 50_000
-
-
-def as_floats(values: ArrayLike) -> np.ndarray:
-    """Return native float32 or float64, which kernels accept, copying only other types."""
-    array = np.asarray(values)
-    return array if array.dtype in (np.float32, np.float64) else array.astype(np.float64)
 
 
 def valid_speeds(speed: np.ndarray) -> np.ndarray:
@@ -37,6 +30,20 @@ def to_polar(u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         at_least=_WORTH_A_THREAD,
     )
     return speed.reshape(shape), direction.reshape(shape)
+
+
+def to_speed(zero: float, *stored: np.ndarray) -> np.ndarray:
+    """Return the speed, or that of two components, with any within `zero` of zero as zero."""
+    speed = np.hypot(*stored, dtype=float) if len(stored) == 2 else stored[0].astype(float)
+    return np.where(np.abs(speed) <= zero, 0.0, speed) if zero else speed
+
+
+def reconciled(stated: np.ndarray, of_components: np.ndarray) -> np.ndarray:
+    """Return the stated directions, but those of the components where the two differ."""
+    with np.errstate(invalid="ignore"):
+        apart = np.abs((stated - of_components + 180) % 360 - 180)
+    keep = (valid_directions(stated) & (apart <= samples.AGREEMENT)) | np.isnan(of_components)
+    return np.where(keep, stated, of_components)
 
 
 def wind_from_polar(speed: np.ndarray, direction: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -2,6 +2,9 @@
 
 import math
 import re
+from dataclasses import dataclass
+
+import numpy as np
 
 _METRES = {
     r"m|met(er|re)s?|gpm": 1.0,
@@ -12,7 +15,14 @@ _METRES = {
     r"mi|miles?": 1609.344,
     r"nmi|nautical ?miles?": 1852.0,
 }
+_KILOGRAMS = {r"kg|kilograms?": 1.0, r"g|grams?": 1e-3, r"lbs?|pounds?": 0.45359237}
 _SECONDS = {r"s|secs?|seconds?": 1.0, r"mins?|minutes?": 60.0, r"h|hrs?|hours?": 3600.0}
+_RADIANS_PER_SECOND = {
+    r"(rad|radians?) ?(/ ?| per )(s|sec|second)|(rad|radians?)[ .]?s(\*\*|\^)?-1": 1.0,
+    r"hz|hertz": 2 * math.pi,
+    r"rpm": math.pi / 30,
+}
+_YEARS = {r"1|a|y|yrs?|years?": 1.0, r"months?": 1 / 12, r"d|days?": 1 / 365.25}
 _METRES_PER_SECOND = {
     r"kn|kts?|knots?": 1852 / 3600,
     r"mph": 0.44704,
@@ -27,6 +37,35 @@ _DEGREES = {
 }
 _QUOTIENT = re.compile(r"(.+?) ?(?:/| per ) ?(.+)")
 _SCALED = re.compile(r"(\d*\.?\d+(?:e-?\d+)?) ?\*? ?(\D.*)")
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """From stored numbers to native floats in another unit. Impossible values stay impossible.
+
+    `sentinels` would pass for measurements once converted. Directions within `reverse` say where
+    the wind blows to, and are turned round.
+    """
+
+    factor: float = 1.0
+    sentinels: tuple[int, ...] = ()
+    reverse: tuple[float, float] | None = None
+
+    def is_needed(self, dtype: np.dtype) -> bool:
+        """Tell whether values of this type would change."""
+        return self != Conversion() or dtype not in (np.float32, np.float64)
+
+    def __call__(self, stored: np.ndarray) -> np.ndarray:
+        """Convert a NumPy or dask array."""
+        if not self.is_needed(stored.dtype):
+            return stored
+        values = stored.astype(np.float64) * self.factor
+        for sentinel in self.sentinels:
+            values = np.where(stored.astype(np.float64) == sentinel, np.inf, values)
+        if self.reverse:
+            is_angle = (values >= self.reverse[0]) & (values <= self.reverse[1])
+            values = np.where(is_angle, (np.where(is_angle, values, 0) + 180) % 360, values)
+        return values
 
 
 def speed_factor(units: str) -> float | None:
@@ -51,9 +90,31 @@ def length_factor(units: str) -> float | None:
     return _scaled(units, _METRES)
 
 
+def density_factor(units: str) -> float | None:
+    """Return the kg/m³ in one of `units`, such as "g m-3" or "kg/m**3"; None if unknown."""
+    scale, name = _split_scale(units.replace("³", "3").replace("⁻", "-"))
+    name = re.sub(r"\*\*|\^|[ .*·]", "", name.replace(" per ", "/"))
+    for mass, kilograms in _KILOGRAMS.items():
+        parts = re.fullmatch(rf"(?:{mass})(?:/(?:cubic)?(\D+)3?|(\D+)-3)", name)
+        is_cubed = name.endswith("3") != ("cubic" in name)
+        if parts and is_cubed and (metres := _look_up(parts[1] or parts[2], _METRES)):
+            return scale * kilograms / metres**3
+    return None
+
+
 def duration_factor(units: str) -> float | None:
     """Return the seconds in one of `units`; None if unknown."""
     return _scaled(units, _SECONDS)
+
+
+def frequency_factor(units: str) -> float | None:
+    """Return the rad/s in one of `units`; None if unknown."""
+    return _scaled(units, _RADIANS_PER_SECOND)
+
+
+def year_factor(units: str) -> float | None:
+    """Return the years in one of `units`; None if unknown."""
+    return _scaled(units, _YEARS)
 
 
 def _scaled(units: str, table: dict[str, float]) -> float | None:

@@ -1,6 +1,6 @@
-"""Why a cell has no result. The numbers are stored in files, so they never change."""
+"""Why a cell has no answer, or a doubtful one. The numbers are stored, so never change."""
 
-from enum import IntEnum
+from enum import IntEnum, IntFlag
 
 
 class Status(IntEnum):
@@ -15,3 +15,26 @@ class Status(IntEnum):
     OUT_OF_RANGE = 6
     UNSTABLE = 7
     DIVERGED = 8
+
+
+class Caution(IntFlag):
+    """Why a cell's answer is to be doubted. A cell can have several."""
+
+    MANY_EXCLUDED = 1
+    FEW_DIRECTIONS = 2
+    UNEVEN_STEPS = 4
+    NEAR_ZERO_SPEEDS = 8
+    COARSE_ROUNDING = 16
+    COARSE_GRID = 32
+    OVERFLOW = 64
+    CONTRADICTED_DIRECTIONS = 128
+
+
+STATUS_FLAGS = {
+    "flag_values": [status.value for status in Status],
+    "flag_meanings": " ".join(status.name.lower() for status in Status),
+}
+CAUTION_FLAGS = {
+    "flag_masks": [caution.value for caution in Caution],
+    "flag_meanings": " ".join(str(caution.name).lower() for caution in Caution),
+}

@@ -15,23 +15,10 @@ def dot(first: np.ndarray, second: np.ndarray) -> float:
 
 
 @vector_kernel
-def total_of(values: np.ndarray) -> float:
-    """Return the sum."""
-    total = 0.0
-    for i in range(len(values)):
-        total += values[i]
-    return total
-
-
-@vector_kernel
-def add_scaled(target: np.ndarray, factor: float, values: np.ndarray) -> None:
-    """Add ``factor * values`` to `target`."""
-    for i in range(len(target)):
-        target[i] += factor * values[i]
-
-
-@vector_kernel
-def sum_rows(matrix: np.ndarray, totals: np.ndarray) -> None:
-    """Write the sum of each row."""
+def sum_rows(matrix: np.ndarray, width: int, totals: np.ndarray) -> None:
+    """Write the sum of the first `width` values of each row, in double precision."""
     for row in range(len(matrix)):
-        totals[row] = total_of(matrix[row])
+        total = 0.0
+        for i in range(width):
+            total += matrix[row, i]
+        totals[row] = total

@@ -30,16 +30,19 @@ def with_whole(array: xr.DataArray, *dims: Hashable, bytes_per_cell: int = 0) ->
 
 
 def split_cells(chunks: Sequence[tuple[int, ...]], cell_bytes: int) -> list[tuple[int, ...]]:
-    """Cut chunks, outer dimensions first, until a block of cells fits `CHUNK_BYTES`."""
+    """Cut chunks, outer dimensions first, until a block of cells fits `CHUNK_BYTES`.
+
+    The pieces are equal but for the last, as Zarr needs, and within the old chunks if they can be.
+    """
     room = max(1, CHUNK_BYTES // max(cell_bytes, 1))
     split = []
     for lengths in reversed(chunks):
-        pieces = [max(1, -(-length // room)) for length in lengths]
-        cut = tuple(
-            length * (i + 1) // count - length * i // count
-            for length, count in zip(lengths, pieces, strict=True)
-            for i in range(count)
-        )
-        split.append(cut)
-        room = max(1, room // max(*cut, 1))
+        longest, total = max(*lengths, 1), sum(lengths)
+        if longest > room:
+            fewest = -(-longest // room)
+            even = (count for count in range(fewest, 2 * fewest) if longest % count == 0)
+            longest = -(-longest // next(even, fewest))
+            lengths = (longest,) * (total // longest) + (total % longest,) * (total % longest > 0)
+        split.append(tuple(lengths))
+        room = max(1, room // longest)
     return split[::-1]

@@ -1,12 +1,14 @@
 """The one table of variable names: how inputs are recognised, and how outputs are labelled."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 
 import xarray as xr
 
 _HEIGHT = r"((at)?\d+m?[a-z]?)?"
+
+_Variables = xr.Dataset | Mapping[Hashable, xr.Variable]
 
 
 @dataclass(frozen=True)
@@ -22,23 +24,23 @@ class Role:
         """Tell whether a name suggests this role, whatever its case and punctuation."""
         return re.fullmatch(self.usual_names, re.sub(r"[\W_]", "", str(name).lower())) is not None
 
-    def by_standard_name(self, ds: xr.Dataset) -> list[Hashable]:
+    def by_standard_name(self, ds: _Variables) -> list[Hashable]:
         """List the variables whose CF standard name is one of this role's."""
         return [
             name
-            for name, variable in ds.variables.items()
+            for name, variable in getattr(ds, "variables", ds).items()
             if standard_name(variable) in self.standard_names
         ]
 
-    def by_usual_name(self, ds: xr.Dataset) -> list[Hashable]:
+    def by_usual_name(self, ds: _Variables) -> list[Hashable]:
         """List the variables with a usual name, unless a standard name says otherwise."""
         return [
             name
-            for name, variable in ds.variables.items()
+            for name, variable in getattr(ds, "variables", ds).items()
             if self.has_usual_name(name) and not _is_something_else(standard_name(variable))
         ]
 
-    def candidates(self, ds: xr.Dataset) -> list[Hashable]:
+    def candidates(self, ds: _Variables) -> list[Hashable]:
         """List the variables that may hold this role: by standard name, or else by usual name."""
         return self.by_standard_name(ds) or self.by_usual_name(ds)
 

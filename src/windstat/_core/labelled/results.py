@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from windstat._core.kernels.status import Status
+from windstat._core.kernels.status import STATUS_FLAGS
 from windstat._core.labelled.chunks import is_lazy
 from windstat._version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 # Each kind of result, and the call that makes it.
 KINDS = {
@@ -29,10 +29,6 @@ KINDS = {
     "validation": "validate()",
     "transfer_function": "transfer_function()",
 }
-_STATUS_FLAGS = {
-    "flag_values": [status.value for status in Status],
-    "flag_meanings": " ".join(status.name.lower() for status in Status),
-}
 # The rest of a coordinate's encoding describes the input file's layout, which a result lacks.
 _PORTABLE_ENCODING = ("units", "calendar")
 
@@ -47,7 +43,7 @@ def described(array: xr.DataArray, long_name: str, units: str, **attrs: Any) -> 
 def status_variable(codes: xr.DataArray) -> xr.DataArray:
     """Label an array of `Status` values as CF flags."""
     codes = codes if codes.dtype == np.int8 else codes.astype(np.int8)
-    return described(codes, "status", "1", **_STATUS_FLAGS)
+    return described(codes, "status", "1", **STATUS_FLAGS)
 
 
 def make_result(
@@ -59,11 +55,23 @@ def make_result(
     for array in variables.values():
         for name, coord in array.coords.variables.items():
             if name not in variables and name not in coords:
-                coords[name] = _portable(coord)
+                coords[name] = coord
                 if name in array.xindexes:
                     indexes[name] = array.xindexes[name]
-    data = _as_leaves({name: array.variable for name, array in variables.items()})
-    return xr.Dataset(data, xr.Coordinates(coords, indexes), result_attrs(kind, settings))
+    data = {name: array.variable for name, array in variables.items()}
+    return assemble(data, coords, indexes, result_attrs(kind, settings))
+
+
+def assemble(
+    variables: Mapping[Any, xr.Variable],
+    coords: Mapping[Hashable, xr.Variable],
+    indexes: Mapping[Hashable, xr.Index],
+    attrs: Mapping[str, Any],
+) -> xr.Dataset:
+    """Make a Dataset of variables and coordinates that are known to agree."""
+    kept = {name: _portable(coord) for name, coord in coords.items() if name not in variables}
+    own = {name: index for name, index in indexes.items() if name in kept}
+    return xr.Dataset(_as_leaves(dict(variables)), xr.Coordinates(kept, own), attrs)
 
 
 def result_attrs(kind: str, settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -2,33 +2,79 @@
 
 from collections.abc import Callable
 
-import numpy as np
 import xarray as xr
 
-from windstat._core.arrays.units import angle_factor, length_factor, speed_factor
+from windstat._core.arrays.units import (
+    Conversion,
+    angle_factor,
+    density_factor,
+    frequency_factor,
+    length_factor,
+    speed_factor,
+    year_factor,
+)
 from windstat._core.kernels.samples import MAX_SPEED
+from windstat._core.labelled.coords import labelled
 
 _SENTINELS = (990, 999)
 _STORM = 40.0
 
 
+def speed_conversion(speed: xr.DataArray, units: str | None = None) -> Conversion:
+    """Return the conversion to m/s; `units` overrides the speed's own."""
+    factor = _factor(speed, units, speed_factor, "'m s-1', 'knots' or 'km/h'")
+    # In tenths of m/s, 999 would pass for a hurricane.
+    return Conversion(factor, _SENTINELS if _STORM < _SENTINELS[0] * factor <= MAX_SPEED else ())
+
+
+def angle_conversion(angle: xr.DataArray) -> Conversion:
+    """Return the conversion to degrees."""
+    return Conversion(_factor(angle, None, angle_factor, "'degree' or 'radian'"))
+
+
+def converted(array: xr.DataArray, conversion: Conversion) -> xr.DataArray:
+    """Apply a conversion, and drop the attributes that it outdates."""
+    array = without_pint(array)
+    values = xr.Variable(array.dims, conversion(array.data))
+    return labelled(values, [array], array.name)
+
+
 def in_metres_per_second(speed: xr.DataArray, units: str | None = None) -> xr.DataArray:
-    """Convert a speed; `units` overrides its own. Impossible values stay impossible."""
-    values, factor = _values_and_factor(speed, units, speed_factor, "'m s-1', 'knots' or 'km/h'")
-    if _STORM < _SENTINELS[0] * factor <= MAX_SPEED:
-        # In tenths of m/s, 999 would pass for a hurricane.
-        values = values.where(~values.isin(_SENTINELS), np.inf)
-    return _scale(values, factor)
+    """Convert a speed; `units` overrides its own."""
+    return converted(speed, speed_conversion(speed, units))
 
 
 def in_degrees(angle: xr.DataArray) -> xr.DataArray:
     """Convert an angle."""
-    return _scale(*_values_and_factor(angle, None, angle_factor, "'degree' or 'radian'"))
+    return converted(angle, angle_conversion(angle))
 
 
 def in_metres(length: xr.DataArray) -> xr.DataArray:
     """Convert a length."""
-    return _scale(*_values_and_factor(length, None, length_factor, "'m', 'km' or 'ft'"))
+    return converted(length, Conversion(_factor(length, None, length_factor, "'m', 'km' or 'ft'")))
+
+
+def in_kilograms_per_cubic_metre(density: xr.DataArray) -> xr.DataArray:
+    """Convert a density."""
+    factor = _factor(density, None, density_factor, "'kg m-3' or 'g m-3'")
+    return converted(density, Conversion(factor))
+
+
+def in_radians_per_second(frequency: xr.DataArray) -> xr.DataArray:
+    """Convert an angular frequency, or one in cycles."""
+    factor = _factor(frequency, None, frequency_factor, "'rad s-1' or 'Hz'")
+    return converted(frequency, Conversion(factor))
+
+
+def in_years(period: xr.DataArray) -> xr.DataArray:
+    """Convert a long period."""
+    return converted(period, Conversion(_factor(period, None, year_factor, "'year' or 'month'")))
+
+
+def as_share(share: xr.DataArray) -> xr.DataArray:
+    """Convert a probability."""
+    factors = {"1": 1.0, "dimensionless": 1.0, "%": 0.01, "percent": 0.01}
+    return converted(share, Conversion(_factor(share, None, factors.get, "'1' or '%'")))
 
 
 def without_pint(array: xr.DataArray) -> xr.DataArray:
@@ -39,9 +85,9 @@ def without_pint(array: xr.DataArray) -> xr.DataArray:
     return array.copy(deep=False, data=data.magnitude).assign_attrs(units=f"{data.units:D}")
 
 
-def _values_and_factor(
+def _factor(
     array: xr.DataArray, units: str | None, factor_of: Callable[[str], float | None], examples: str
-) -> tuple[xr.DataArray, float]:
+) -> float:
     array = without_pint(array)
     if array.dtype.kind not in "fiu":
         raise TypeError(
@@ -54,14 +100,4 @@ def _values_and_factor(
             f"Unknown unit {stated!r} for {array.name!r}. "
             f"Set its 'units' attribute to a unit such as {examples}."
         )
-    return array, factor
-
-
-def _scale(array: xr.DataArray, factor: float) -> xr.DataArray:
-    if factor != 1:
-        array = array.astype(np.float64) * factor
-    elif array.dtype not in (np.float32, np.float64):
-        array = array.astype(np.float64)
-    bare = array.copy(deep=False)
-    bare.attrs, bare.encoding = {}, {}
-    return bare
+    return factor

@@ -8,7 +8,7 @@ from windstat._core.arrays.samples import wind_from_polar, wind_from_vector
 from windstat._core.labelled.blocks import apply_blocks
 from windstat._core.labelled.names import WIND_ATTRS
 from windstat._core.labelled.results import described
-from windstat._core.labelled.source import Polar, Source, find_wind
+from windstat._core.labelled.source import Source, locate_wind
 
 
 def wind(obj: xr.Dataset | xr.DataArray, **source: Unpack[Source]) -> xr.Dataset:
@@ -33,14 +33,17 @@ def wind(obj: xr.Dataset | xr.DataArray, **source: Unpack[Source]) -> xr.Dataset
         zero vector with no direction. ``excluded`` is true where a sentinel or an impossible
         value was masked. Lazy if the input is.
     """
-    found = find_wind(obj, **source)
+    found = locate_wind(obj, source, directional=True)
     dtypes = [float] * len(WIND_ATTRS) + [bool]
-    if isinstance(found, Polar):
-        *forms, excluded = apply_blocks(
-            wind_from_polar, found.speed, found.direction, dtypes=dtypes
+    if found.has_vector:
+        vector = found.vector()
+        *forms, excluded = apply_blocks(wind_from_vector, vector.u, vector.v, dtypes=dtypes)
+    if "speed" in found.arrays or found.storage.zero:
+        *polar, excluded = apply_blocks(
+            wind_from_polar, found.speed(), found.direction(), dtypes=dtypes
         )
-    else:
-        *forms, excluded = apply_blocks(wind_from_vector, found.u, found.v, dtypes=dtypes)
+        # After averaging, the mean vector is shorter than the mean speed, and both are kept.
+        forms = polar[:2] + forms[2:] if found.has_vector else polar
     variables = {
         name: described(form, **attrs).variable
         for (name, attrs), form in zip(WIND_ATTRS.items(), forms, strict=True)
@@ -49,4 +52,4 @@ def wind(obj: xr.Dataset | xr.DataArray, **source: Unpack[Source]) -> xr.Dataset
         excluded, "a sentinel or an impossible value was masked", "1"
     ).variable
     attrs = obj.attrs if isinstance(obj, xr.Dataset) else {}
-    return xr.Dataset(variables, coords=excluded.coords, attrs=attrs)
+    return xr.Dataset(variables, coords=excluded.coords, attrs=attrs | found.provenance)

@@ -17,8 +17,8 @@ def draw(
     """Return (cell, `size`) speeds and directions, each cell from its own `stream` of `seed`.
 
     A bilinear surface is a mixture of products of hat functions. So a node is drawn by its
-    mass, and then each variable from that node's hat. The calms and the overflow are two more
-    choices, which have their mean speed and no direction.
+    mass, and then each variable from that node's hat. Each point mass is one more choice, which
+    has its mean speed and no direction.
     """
     fractions, means = np.split(np.column_stack(fractions_then_means), 2, axis=1)
     areas = np.outer(over_range(directions), over_range(speeds))

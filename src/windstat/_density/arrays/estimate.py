@@ -1,199 +1,228 @@
-"""From records, or their summaries, to joint densities."""
+"""The joint density as a statistic of a cell."""
 
-from collections.abc import Callable
+import math
 from dataclasses import dataclass
-from functools import reduce
-from operator import iadd
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
-from windstat._core.arrays.threads import map_slices
-from windstat._core.kernels.status import Status
-from windstat._density.arrays.bilinear import over_range
-from windstat._density.arrays.grid import Grid
-from windstat._density.arrays.rounding import undo_rounding
-from windstat._density.arrays.summary import Parts, Summariser, has_short_rows
-from windstat._density.kernels import selection, smoothing, tilt
-from windstat._density.kernels.classify import (
-    CALM,
-    EXCLUDED,
-    MISSING,
-    OVERFLOW,
-    SURFACE,
-    UNDIRECTED,
-    USED,
+from windstat._core.arrays.histogram import Histogram, direction_shares, spread_undirected
+from windstat._core.arrays.rounding import Rounding
+from windstat._core.arrays.sampling import FOLDS
+from windstat._core.arrays.sectors import sector_of
+from windstat._core.arrays.statistic import Output, Statistic, Summary
+from windstat._core.arrays.tiles import Request, Tally, Tile
+from windstat._core.kernels.status import Caution, Status
+from windstat._density.arrays.masses import ratio
+from windstat._density.arrays.overflow import OVERFLOW_OUTPUTS, Overflow
+from windstat._density.arrays.smoothing import Bins, choose_settings, smooth
+from windstat._density.arrays.tilt import SECTORS, Tilt, sector_weights
+from windstat._density.kernels.smoothing import coarsen
+
+DENSITY = Output(
+    "joint probability density of direction and speed", "degree-1 m-1 s", ("direction", "speed")
 )
-
-_BATCH_BYTES = 16 * 2**20
-
-
-class Estimate(NamedTuple):
-    """The variables of a joint density, with cells first. `density` is (direction, speed)."""
-
-    density: np.ndarray
-    calm_fraction: np.ndarray
-    calm_mean: np.ndarray
-    calm_cubic_mean: np.ndarray
-    overflow_fraction: np.ndarray
-    overflow_mean: np.ndarray
-    overflow_cubic_mean: np.ndarray
-    direction_smoothing: np.ndarray
-    speed_smoothing: np.ndarray
-    weibull_weight: np.ndarray
-    direction_rounding: np.ndarray
-    speed_rounding: np.ndarray
-    used_count: np.ndarray
-    missing_count: np.ndarray
-    excluded_count: np.ndarray
-    undirected_count: np.ndarray
-    status: np.ndarray
-
-
-DTYPES = [np.float64] * 12 + [np.int64] * 4 + [np.int8]
+_OUTPUTS = {
+    "density": DENSITY,
+    "calm_fraction": Output("share of calms"),
+    "calm_mean": Output("mean speed of the calms", "m s-1"),
+    "calm_cubic_mean": Output("cube root of the mean cubed speed of the calms", "m s-1"),
+    "overflow_fraction": Output("share of speeds above the grid"),
+    "overflow_mean": Output("mean speed above the grid", "m s-1"),
+    "overflow_cubic_mean": Output("cube root of the mean cubed speed above the grid", "m s-1"),
+    **OVERFLOW_OUTPUTS,
+    "mean_ratio": Output("the record's mean speed over the density's"),
+    "cube_ratio": Output("the record's mean cubed speed over the density's"),
+    "direction_smoothing": Output("standard deviation of the blur in direction", "degree"),
+    "speed_smoothing": Output("standard deviation of the blur at the mean speed", "m s-1"),
+    "weibull_weight": Output("weight of the smooth Weibull shape"),
+    "direction_rounding": Output("step to which directions were rounded, or zero", "degree"),
+    "speed_rounding": Output("step to which speeds were rounded, or zero", "m s-1"),
+}
+_COARSE = 10.0, 1.0  # degrees and m/s: the bins in which the smoothing is chosen
+# Sectors' mean cubes are restored in part between these lengths of record, and then in full. On
+# shorter ones they rest on a few storms, and restoring them lowers the score on unseen weeks.
+_DAYS_FOR_SECTORS = 35.0, 70.0
+# With them restored, these multiples of the chosen settings scored best on unseen weeks.
+_WHEN_RESTORED = np.array([0.7, 1.1, 3.2, 0.5])
+_MOST_MISFIT = 0.15  # of the mean speed, beyond which the grid is too coarse for the wind
 
 
 @dataclass(frozen=True)
-class Estimator:
-    """Estimates joint densities, a few cells at a time so that only the result takes memory.
+class JointDensity(Statistic):
+    """A bilinear surface on `sectors` directions from north and `levels` speeds, calm to top.
 
-    `smoothing` is in degrees and m/s. If it is None it is chosen from the summaries' folds, and
-    each sample stands for `days_per_sample`. With a `paper_seed`, the surface is fitted by the
-    paper's recipe.
+    `smoothing` is in degrees and m/s. If it is None it is chosen from the folds in the tiles'
+    covariate, and each of the record's `steps` stands for `days_per_step`. With a `paper_seed`,
+    the surface is fitted by the paper's recipe.
     """
 
-    summariser: Summariser
+    sectors: int
+    levels: int
+    calm: float
+    top: float
     smoothing: tuple[float, float] | None
-    days_per_sample: float
-    paper_seed: int | None = None
+    drop_undirected: bool
+    paper_seed: int | None
+    days_per_step: float = 0.0
+    steps: int = 0
 
-    def from_records(
-        self, speed: np.ndarray, direction: np.ndarray, *weight: np.ndarray, fold: np.ndarray
-    ) -> Estimate:
-        """Estimate from (cell, time) arrays. `fold` is along time."""
-        if has_short_rows(speed):
-            # Threads that shared the cells would each fetch all of the record from memory.
-            periods = map_slices(
-                lambda part: self.summariser(
-                    speed[:, part], direction[:, part], fold[part], *(w[:, part] for w in weight)
-                ),
-                fold.size,
-                at_least=self.summariser.size,
-            )
-            return self.from_summaries(reduce(iadd, periods))
-        return self._in_batches(
-            lambda part: self.summariser(
-                speed[part], direction[part], fold, *(values[part] for values in weight)
-            ),
-            len(speed),
+    @cached_property
+    def nodes(self) -> dict[str, np.ndarray]:
+        """The axes, with north at both ends."""
+        return {
+            "direction": np.linspace(0, 360, self.sectors + 1),
+            "speed": np.linspace(self.calm, self.top, self.levels),
+        }
+
+    def outputs(self) -> dict[str, Output]:
+        return _OUTPUTS
+
+    def sizes(self) -> dict[str, int]:
+        return {"direction": self.sectors + 1, "speed": self.levels}
+
+    def request(self) -> Request:
+        return self._histogram.request(self.calm, self.drop_undirected)
+
+    def start(self, cells: int, weighted: bool) -> Summary:
+        summary = self._histogram.start(cells, weighted) | self._overflow.start(cells)
+        if self.steps * self.days_per_step > _DAYS_FOR_SECTORS[0]:
+            summary["fine_cubes"] = np.zeros(summary["fine_directions"].shape)
+        return summary
+
+    def add(self, summary: Summary, tile: Tile) -> None:
+        overflow = summary["fine_speeds"][:, -2].copy()
+        self._histogram.add(summary, tile)
+        for cell in np.flatnonzero(summary["fine_speeds"][:, -2] != overflow).tolist():
+            self._overflow.add(summary, tile, cell, self.request().split)
+
+    def finish(self, summary: Summary, tally: Tally, out: Summary) -> None:
+        histogram, sums = self._histogram, _account_for_masses(summary, tally, out)
+        shares = histogram.shares(summary, tally.wind_0, np.float32)
+        around, up = (
+            histogram.direction_rounding(summary, tally),
+            histogram.speed_rounding(summary, tally),
         )
+        histogram.unround_directions(shares, summary, around)
+        histogram.unround_speeds(shares, summary, up)
+        out["direction_rounding"][:], out["speed_rounding"][:] = around.step[:, 0], up.step[:, 0]
 
-    def from_summaries(self, summary: np.ndarray) -> Estimate:
-        """Estimate from (cell, size) summaries."""
-        return self._in_batches(lambda part: summary[part], len(summary))
+        days = out["count"] * self.days_per_step
+        restored = np.interp(days, _DAYS_FOR_SECTORS, (0, 1)) * (sums[:, 0] > 0)
+        cubes = self._sector_cubes(summary, tally, shares) if restored.any() else None
+        directed = spread_undirected(shares)
+        if self.smoothing is None:
+            settings = (
+                self._choose(summary, tally, around, up, days) * _WHEN_RESTORED ** restored[:, None]
+            )
+            settings[:, 2] = np.minimum(settings[:, 2], 0.9)
+        else:
+            settings = np.tile([*self.smoothing, 0.0, 0.0], (len(shares), 1))
+        used = np.where(out["status"] == Status.OK, settings.T[:3], np.nan)
+        out["direction_smoothing"][:], out["speed_smoothing"][:], out["weibull_weight"][:] = used
 
-    def _in_batches(self, summarise: Callable[[slice], np.ndarray], cells: int) -> Estimate:
-        grid = self.summariser.grid
-        density = np.empty((cells, grid.sectors + 1, grid.levels))
-        whole = Estimate(density, *(np.empty(cells, dtype) for dtype in DTYPES[1:]))
-
-        def fill(part: slice) -> None:
-            batch = self._estimate(self.summariser.split(summarise(part)), density[part])
-            for target, values in zip(whole[1:], batch[1:], strict=True):
-                target[part] = values
-
-        if cells:
-            map_slices(fill, cells, at_most=_BATCH_BYTES // (8 * self.summariser.size))
-        return whole
-
-    def _estimate(self, parts: Parts, density: np.ndarray) -> Estimate:
-        """Estimate one batch of cells, writing their surfaces straight into `density`."""
-        grid = self.summariser.grid
-        status = _status(parts)
-        rounding = undo_rounding(parts, grid)
-        if self.summariser.spread:
-            _spread_undirected(parts, grid)
-        settings = self._settings(parts)
-        _write_surface(parts, settings, grid, density)
+        masses = smooth(shares, Bins(self._edges, self.sectors, centred=True), settings)
+        tilt = Tilt(self.nodes["speed"], sums)
+        if cubes is not None:
+            tilt.restore_sectors(masses, cubes, restored)
+        reached = tilt.write_surface(masses, out["density"])
+        if (cells := np.flatnonzero(out["overflow_fraction"] > 0)).size:
+            degrees = np.maximum(settings[:, 0], 0.6 * around.step[:, 0])[cells]  # hides a comb
+            rose = direction_shares(directed[cells])[:, -1]
+            reached[cells] += self._overflow.write(summary, cells, rose, degrees, out)
+        _compare_moments(reached, tally, out)
         if self.paper_seed is not None:
             from windstat._density.arrays.paper import refit_as_in_paper  # needs SciPy
 
-            refit_as_in_paper(density, grid, self.paper_seed)
-        masses = parts.power_sums[:, :, 0]
-        fractions = masses / np.where(status == Status.NO_DATA, np.nan, masses.sum(axis=1))[:, None]
-        density *= fractions[:, SURFACE, None, None]
-        degrees, width, weight = np.where(status == Status.OK, settings.T, np.nan)
-        used, missing, excluded, undirected = parts.counts.T[[USED, MISSING, EXCLUDED, UNDIRECTED]]
-        return Estimate(
-            density,
-            fractions[:, CALM],
-            *_mean_speeds(parts.power_sums[:, CALM]),
-            fractions[:, OVERFLOW],
-            *_mean_speeds(parts.power_sums[:, OVERFLOW]),
-            degrees,
-            width,
-            weight,
-            *rounding,
-            used,
-            missing,
-            excluded,
-            undirected,
-            status,
+            refit_as_in_paper(
+                out["density"], self.nodes["direction"], self.nodes["speed"], self.paper_seed
+            )
+
+    @cached_property
+    def _histogram(self) -> Histogram:
+        folds = FOLDS if self.smoothing is None else 1
+        return Histogram(self.sectors, self.levels, self.top, self.calm, centred=True, folds=folds)
+
+    @property
+    def _overflow(self) -> Overflow:
+        return Overflow(self.sectors, self.levels, self.top)
+
+    @property
+    def _edges(self) -> np.ndarray:
+        speeds = self.nodes["speed"]
+        return np.concatenate([speeds[:1], (speeds[:-1] + speeds[1:]) / 2, speeds[-1:]])
+
+    def _choose(
+        self, summary: Summary, tally: Tally, around: Rounding, up: Rounding, days: np.ndarray
+    ) -> np.ndarray:
+        """Choose the smoothing on coarse bins of the folds."""
+        most = max(int(_COARSE[0] * self.sectors / 360), 1)
+        width = max(n for n in range(1, most + 1) if self.sectors % n == 0)
+        group = max(round(_COARSE[1] * (self.levels - 1) / (self.top - self.calm)), 1)
+        edges = np.append(self._edges[:-1:group], self.top)
+        folds = np.zeros((len(days), edges.size - 1, self.sectors // width, FOLDS), np.float32)
+        occupied = summary["fine_speeds"][:, -3::-1] > 0
+        extent = np.ceil((1 - occupied.argmax(axis=1) / occupied.shape[1]) * (self.levels - 1)) + 1
+        coarsen(
+            summary["joint"], extent.astype(int), 1 / np.maximum(tally.wind_0, 1e-300), group, folds
         )
+        self._histogram.unround_directions(folds, summary, around, width)
+        self._histogram.unround_speeds(folds, summary, up, group)
+        return choose_settings(folds, Bins(edges, folds.shape[2], centred=False), days)
 
-    def _settings(self, parts: Parts) -> np.ndarray:
-        """Return each cell's blur in degrees and m/s, and the weight of the Weibull shape."""
-        settings = np.zeros((len(parts.joint), 3))
-        if self.smoothing is not None:
-            settings[:, :2] = self.smoothing
-            return settings
-        grid = self.summariser.grid
-        levels = parts.folds.shape[2]
-        width = (grid.top - grid.calm) / levels
-        bins = np.array([grid.calm + width * (np.arange(levels) + 0.5), np.full(levels, width)])
-        days = parts.counts[:, USED] * self.days_per_sample
-        selection.choose(parts.folds, bins, days, settings)
-        return settings
-
-
-def _write_surface(parts: Parts, settings: np.ndarray, grid: Grid, density: np.ndarray) -> None:
-    """Write node values whose bilinear surface has unit volume and the record's moments."""
-    speeds, (degrees, step) = grid.speeds, grid.steps
-    hats = np.array([over_range(speeds, order=order) for order in range(4)])
-    masses = np.zeros_like(parts.joint)
-    smoothing.smooth(parts.joint, np.array([speeds, hats[0]]), settings, masses)
-    tilt.restore_moments(masses, hats[1:] / hats[0], parts.power_sums[:, SURFACE].copy(), step)
-    np.multiply(masses.transpose(0, 2, 1), 1 / (hats[0] * degrees), out=density[:, :-1])
-    density[:, -1] = density[:, 0]
-
-
-def _spread_undirected(parts: Parts, grid: Grid) -> None:
-    """Give the samples without a direction the directions that others have at their speed."""
-    joint = parts.joint
-    every = np.add.reduceat(parts.fine_speeds, grid.speed_axis.edges[:-1], axis=1)
-    undirected = np.maximum(every - joint.sum(axis=2), 0)
-    # Where few samples have a direction the whole rose stands in, and failing that a uniform one.
-    pattern = _shares(joint, (1, 2))
-    pattern += 1e-3 * pattern.sum(axis=1, keepdims=True) + 1e-12
-    joint += undirected[:, :, None] * _shares(pattern, (2,))
+    def _sector_cubes(self, summary: Summary, tally: Tally, shares: np.ndarray) -> np.ndarray:
+        """Return the record's mean cube on the grid in each of `SECTORS`; NaN in an empty one."""
+        fine, within = self._histogram.fine_directions, sector_weights(self.sectors)
+        owners = sector_of(fine.origin + fine.width * (np.arange(fine.size) + 0.5), SECTORS)
+        starts, total = (
+            np.flatnonzero(np.diff(owners, prepend=-1)),
+            np.maximum(tally.wind_0, 1e-300),
+        )
+        mass, cubes = (
+            np.add.reduceat(summary[name][:, :-2], starts, axis=1)
+            @ np.eye(SECTORS)[owners[starts]]
+            / total[:, None]
+            for name in ("fine_directions", "fine_cubes")
+        )
+        mass -= shares[:, -1, :-1] @ within
+        if tally.undirected.any():
+            added = (shares[..., -1:] * direction_shares(shares[..., :-1]))[:, :-1] @ within
+            mass, cubes = (
+                mass + added.sum(axis=1),
+                cubes + self.nodes["speed"] ** 3 @ added * (cubes > 0),
+            )
+        return ratio(cubes, mass * (cubes > 0))
 
 
-def _shares(masses: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
-    total = masses.sum(axis=axes, keepdims=True)
-    return masses / np.where(total > 0, total, 1)
+def intervals(length: float, step: float) -> int:
+    """Return the fewest equal intervals of at most `step` that span `length`."""
+    return max(1, math.ceil(length / step - 1e-6))
 
 
-def _mean_speeds(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    weight = np.where(sums[:, 0] > 0, sums[:, 0], np.nan)
-    return sums[:, 1] / weight, np.cbrt(sums[:, 3] / weight)
-
-
-def _status(parts: Parts) -> np.ndarray:
-    has = parts.power_sums[:, :, 0] > 0
-    # Calms that are left over from a record without directions do not make it a calm one.
-    only_calms = has[:, CALM] & (parts.counts[:, UNDIRECTED] == 0)
-    return np.select(
-        [has[:, SURFACE], has[:, OVERFLOW], only_calms],
-        [Status.OK, Status.OUT_OF_RANGE, Status.ALL_CALM],
-        Status.NO_DATA,
+def _account_for_masses(summary: Summary, tally: Tally, out: Summary) -> np.ndarray:
+    """Write the status, the calms and the overflow; return the grid's parts of speed**0 to 3."""
+    overflow, on_grid = summary["overflow_sums"], summary["fine_speeds"][:, :-2].max(axis=1) > 0
+    out["status"][:] = np.select(
+        [(out["count"] == 0) | tally.lacks_directions, on_grid, overflow[:, 0] > 0],
+        [Status.NO_DATA, Status.OK, Status.OUT_OF_RANGE],
+        Status.ALL_CALM,
     )
+    whole = np.where(out["status"] == Status.NO_DATA, np.nan, tally.calm_0 + tally.wind_0)
+    masses = {
+        "calm": (tally.calm_0, tally.calm_1, tally.calm_3),
+        "overflow": tuple(overflow.T[[0, 1, 3]]),
+    }
+    for name, (weight, speeds, cubes) in masses.items():
+        out[f"{name}_fraction"][:], out[f"{name}_mean"][:] = weight / whole, ratio(speeds, weight)
+        out[f"{name}_cubic_mean"][:] = np.cbrt(ratio(cubes, weight))
+    winds = np.column_stack([tally.wind_0, tally.wind_1, tally.wind_2, tally.wind_3])
+    return (winds - overflow) * (on_grid / whole)[:, None]
+
+
+def _compare_moments(reached: np.ndarray, tally: Tally, out: Summary) -> None:
+    """Write the record's moments over those that the calms and the surfaces have."""
+    calms, winds = np.array([tally.calm_1, tally.calm_3]), np.array([tally.wind_1, tally.wind_3])
+    ratios = ratio(calms + winds, calms + reached.T * (tally.calm_0 + tally.wind_0))
+    ratios[:, out["status"] == Status.ALL_CALM] = 1
+    out["mean_ratio"][:], out["cube_ratio"][:] = ratios
+    out["caution"][np.abs(ratios[0] - 1) > _MOST_MISFIT] |= Caution.COARSE_GRID.value

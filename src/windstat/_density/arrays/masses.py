@@ -1,4 +1,4 @@
-"""The calms and the overflow: masses beside the surface, whose speeds are NaN when absent."""
+"""Point masses beside a surface or a table, such as the calms. An absent one's speed is NaN."""
 
 import numpy as np
 
@@ -22,6 +22,11 @@ def add_moment(
     return total + np.where(fraction > 0, fraction * speed**order, 0)
 
 
+def corrected(power: float, moment: np.ndarray, factor: np.ndarray) -> np.ndarray:
+    """Multiply by a power of `factor`."""
+    return moment * factor**power
+
+
 def ratio(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
     """Divide, giving NaN where there is no whole."""
     return part / np.where(whole > 0, whole, np.nan)
@@ -34,12 +39,7 @@ def sector_shares(volumes: np.ndarray) -> np.ndarray:
 
 
 def sector_frequencies(
-    bins: np.ndarray,
-    calm: np.ndarray,
-    overflow: np.ndarray,
-    calm_mean: np.ndarray,
-    overflow_mean: np.ndarray,
-    edges: np.ndarray,
+    bins: np.ndarray, *fractions_then_means: np.ndarray, edges: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each bin's share of its sector, and each sector's share of the whole.
 
@@ -48,7 +48,10 @@ def sector_frequencies(
     frequencies.
     """
     wdfreq = sector_shares(bins.sum(axis=-1))
-    for fraction, mean in ((calm, calm_mean), (overflow, overflow_mean)):
+    count = len(fractions_then_means) // 2
+    for fraction, mean in zip(
+        fractions_then_means[:count], fractions_then_means[count:], strict=True
+    ):
         place = np.searchsorted(edges[1:-1], mean, side="right")
         held = fraction[..., None] * (place[..., None] == np.arange(bins.shape[-1]))
         bins = bins + wdfreq[..., None] * held[..., None, :]

@@ -3,7 +3,6 @@
 import numpy as np
 
 from windstat._density.arrays.bilinear import over_range, weighted_sum
-from windstat._density.arrays.grid import Grid
 from windstat._density.arrays.rbf import L1RBF
 
 # On the paper's 360 x 360 grid, with its 1,436 boundary nodes, these make its 2,952 points.
@@ -13,11 +12,13 @@ _NEAR_ZERO_POINTS = 599
 _EMPTY, _NEAR_ZERO = 1e-4, 1e-6
 
 
-def refit_as_in_paper(surfaces: np.ndarray, grid: Grid, seed: int) -> None:
+def refit_as_in_paper(
+    surfaces: np.ndarray, directions: np.ndarray, speeds: np.ndarray, seed: int
+) -> None:
     """Replace each (direction, speed) surface by an RBF through a sample of its nodes.
 
     The sample has occupied bins, near-zero points in the empty areas, and the whole boundary, on
-    the unit square. The RBF is read at the nodes, cut off at zero and scaled to unit volume.
+    the unit square. The RBF is read at the nodes, cut off at zero and scaled to its volume.
     """
     rows, columns = surfaces.shape[1:]
     x, y = np.meshgrid(np.linspace(0, 1, rows), np.linspace(0, 1, columns), indexing="ij")
@@ -25,9 +26,9 @@ def refit_as_in_paper(surfaces: np.ndarray, grid: Grid, seed: int) -> None:
     on_boundary = np.isin(nodes, (0, 1)).any(axis=1)
     # One order for every cell keeps a cell's result independent of how they are chunked.
     shuffled = np.random.default_rng(seed).permutation(np.flatnonzero(~on_boundary))
-    across, along = over_range(grid.directions), over_range(grid.speeds)
+    across, along = over_range(directions), over_range(speeds)
     for surface in surfaces:
-        if not surface.any():
+        if not (volume := weighted_sum(surface, across, along)) > 0:
             continue
         heights = surface.ravel() / surface.max()
         occupied = heights > _EMPTY
@@ -37,4 +38,4 @@ def refit_as_in_paper(surfaces: np.ndarray, grid: Grid, seed: int) -> None:
         rbf = L1RBF(nodes[chosen], np.where(occupied, heights, _NEAR_ZERO)[chosen])
         surface[:] = np.maximum(rbf(nodes), 0).reshape(rows, columns)
         surface[-1] = surface[0]
-        surface /= weighted_sum(surface, across, along)
+        surface *= volume / weighted_sum(surface, across, along)

@@ -89,6 +89,39 @@ def hat_values(nodes: np.ndarray, x: np.ndarray, weights: np.ndarray) -> None:
             weights[k, i + 1] += share
 
 
+@kernel
+def add_hats(
+    x: np.ndarray,
+    weights: np.ndarray,
+    groups: np.ndarray,
+    nodes: np.ndarray,
+    lookup: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Add each node's hat at the points `x`, on (cell, step), to `sums` on (cell, group, node).
+
+    `lookup` gives the first interval in each of many equal parts of the nodes' range, which spares
+    a search. `weights` and `groups` may have one row for all the cells.
+    """
+    low, high, last = nodes[0], nodes[-1], len(nodes) - 2
+    scale = (len(lookup) - 1) / (high - low)
+    for cell in range(len(x)):
+        row, weight, group = x[cell], weights[cell % len(weights)], groups[cell % len(groups)]
+        for k in range(len(row)):
+            inside = (row[k] >= low) & (row[k] <= high)
+            v, w = (row[k], weight[k]) if inside else (low, 0.0)
+            i, g, one = (
+                np.uint64(lookup[np.uint64((v - low) * scale)]),
+                np.uint64(group[k]),
+                np.uint64(1),
+            )
+            while v > nodes[i + one] and i < last:
+                i += one
+            above = w * (v - nodes[i]) / (nodes[i + one] - nodes[i])
+            sums[cell, g, i] += w - above
+            sums[cell, g, i + one] += above
+
+
 @inline
 def _locate(nodes: np.ndarray, x: float) -> tuple[int, float]:
     """Return the interval that holds `x`, and how far along it `x` lies."""

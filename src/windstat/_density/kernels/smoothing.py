@@ -1,142 +1,150 @@
-"""A histogram, blurred and blended with a parametric shape.
+"""Gaussian blurs of histograms on (cell, speed level, direction), and their likelihood.
 
-Histograms are (speed, direction). The speed bins are described by the rows of `bins`: their
-centres, then their widths. The estimate is
-
-    (1 - weight) * Gaussian blur + weight * Weibull(speed) * smooth rose(direction).
+They are in single precision. A row may interleave several `folds`, so that its loops are long.
+Each kernel works on the `chosen` cells, and on the levels below each one's `extent`, as the rest
+are empty.
 """
 
 import math
 
 import numpy as np
 
-from windstat._core.kernels.compile import inline, vector_kernel
-from windstat._core.kernels.vectors import add_scaled, dot, sum_rows, total_of
+from windstat._core.kernels.compile import kernel, vector_kernel
+from windstat._core.kernels.elementary import log_single
 
-_REACH = 4.0  # standard deviations
-_ROSE_BLUR = 20.0  # degrees
-_ROSE_FLOOR = 0.2  # the share of the smooth rose that is the same in every direction
-_WEIBULL_REACH = 14.0  # The Weibull shape ends where exp(-14), under a millionth, is left.
+REACH = 4.0  # standard deviations
+_LEAST_CHANCE = np.float32(1e-7)  # of a bin, so that no single sample decides a likelihood
 
 
-@vector_kernel
-def smooth(
-    joint: np.ndarray, bins: np.ndarray, settings: np.ndarray, estimates: np.ndarray
-) -> None:
-    """Write each cell's estimate, for its (degrees, m/s, weight) in `settings`."""
-    levels, sectors = joint.shape[1:]
-    speeds, weibull, rose = np.empty(levels), np.empty(levels), np.empty((1, sectors))
-    blurred = np.empty((levels, sectors))
-    for cell in range(len(joint)):
-        degrees, width, weight = settings[cell, 0], settings[cell, 1], settings[cell, 2]
-        sum_rows(joint[cell], speeds)
-        if total_of(speeds) <= 0.0:
-            continue
-        estimate = estimates[cell]
-        parametric_shape(joint[cell], speeds, bins, weibull, rose)
-        blur_speed(joint[cell], speeds, bins, width, blurred)
-        blur_direction(blurred, degrees, estimate)
-        for level in range(levels):
-            for sector in range(sectors):
-                shape = weibull[level] * rose[0, sector]
-                estimate[level, sector] = (1 - weight) * estimate[level, sector] + weight * shape
-
-
-@vector_kernel
+@kernel
 def blur_speed(
-    joint: np.ndarray, speeds: np.ndarray, bins: np.ndarray, width: float, blurred: np.ndarray
+    masses: np.ndarray,
+    chosen: np.ndarray,
+    deviations: np.ndarray,
+    mirror: int,
+    taps: np.ndarray,
+    blurred: np.ndarray,
+    extent: np.ndarray,
 ) -> None:
-    """Blur along speed, reflecting at both ends so that no mass is lost.
+    """Blur along speed, reflecting at both ends so that no mass is lost, and write the extent.
 
-    The standard deviation is `width` at the mean of the marginal `speeds`. It grows with the
-    square root of speed, as light winds are dense and storms are sparse.
+    `deviations` has a standard deviation in levels for each chosen cell and level, or zero if
+    that is empty. The ends are the centres of their levels, or with a `mirror` of 1 the edges.
     """
-    centres, levels = bins[0], len(speeds)
-    step = centres[1] - centres[0] if levels > 1 else bins[1, 0]
-    slowest = centres[0] + step / 2 - bins[1, 0]
-    fastest = centres[levels - 1] - step / 2 + bins[1, levels - 1]
-    mean = max(mean_and_deviation(speeds, centres)[0], step)
-    shares = np.empty(levels)
-    blurred.fill(0.0)
-    for level in range(levels):
-        if speeds[level] <= 0.0:
-            continue
-        v = centres[level]
-        deviation = max(width * math.sqrt(max(v, step) / mean), 1e-9)
-        reach = int(min(_REACH * deviation / step, levels))
-        first, stop = max(level - reach, 0), min(level + reach + 1, levels)
-        total = 0.0
-        for to in range(first, stop):
-            bell = _bell(centres[to] - v, deviation)
-            bell += _bell(centres[to] + v - 2 * slowest, deviation)
-            bell += _bell(centres[to] + v - 2 * fastest, deviation)
-            shares[to] = bins[1, to] * bell
-            total += shares[to]
-        for to in range(first, stop):
-            add_scaled(blurred[to], shares[to] / total, joint[level])
+    last, width = blurred.shape[1] - 1, blurred.shape[2]
+    for k in range(len(chosen)):
+        cell, cleared = chosen[k], 0
+        for level in range(last + 1):
+            if deviations[k, level] > 0.0:
+                reach = min(int(REACH * deviations[k, level]), last)
+                # Each tap of a Gaussian is the one before times a ratio that falls geometrically.
+                ratio, total, taps[0] = math.exp(-0.5 / deviations[k, level] ** 2), 1.0, 1.0
+                fall = ratio * ratio
+                for offset in range(reach):
+                    taps[offset + 1] = taps[offset] * ratio
+                    total, ratio = total + 2 * taps[offset + 1], ratio * fall
+                while cleared <= min(level + reach, last):
+                    for i in range(width):
+                        blurred[cell, np.uint64(cleared), i] = 0.0
+                    cleared += 1
+                for to in range(level - reach, level + reach + 1):
+                    share = np.float32(taps[abs(to - level)] / total)
+                    row = np.uint64(min(max(to, -to - mirror), 2 * last + mirror - to))
+                    for i in range(width):
+                        blurred[cell, row, i] += share * masses[cell, level, i]
+        extent[cell] = cleared
+
+
+@kernel
+def blur_direction(
+    masses: np.ndarray,
+    chosen: np.ndarray,
+    extent: np.ndarray,
+    taps: np.ndarray,
+    folds: int,
+    ring: np.ndarray,
+    blurred: np.ndarray,
+) -> None:
+    """Convolve each row round the circle with symmetric `taps`, given in fours from the middle.
+
+    The middle one is halved, as it serves both sides. `ring` is work space for a row and its
+    wrapped ends.
+    """
+    width, n = masses.shape[2], np.uint64(folds)
+    margin = (taps.shape[1] - 1) * folds
+    for k in range(len(chosen)):
+        for level in range(extent[chosen[k]]):
+            source, target = masses[chosen[k], level], blurred[chosen[k], level]
+            for i in range(width):
+                ring[np.uint64(margin + i)] = source[i]
+            for i in range(margin):
+                ring[np.uint64(margin + width + i)] = ring[np.uint64(margin + i)]
+                ring[np.uint64(margin - 1 - i)] = ring[np.uint64(margin + width - 1 - i)]
+            for first in range(0, taps.shape[1], 4):
+                a, b, c, d = (
+                    taps[k, first],
+                    taps[k, first + 1],
+                    taps[k, first + 2],
+                    taps[k, first + 3],
+                )
+                up, down = (
+                    np.uint64(margin + first * folds),
+                    np.uint64(margin - (first + 3) * folds),
+                )
+                for i in range(np.uint64(width if a > 0.0 else 0)):
+                    right, left = up + i, down + i
+                    target[i] = (
+                        (target[i] if first else np.float32(0))
+                        + a * (ring[right] + ring[left + n + n + n])
+                        + b * (ring[right + n] + ring[left + n + n])
+                        + c * (ring[right + n + n] + ring[left + n])
+                        + d * (ring[right + n + n + n] + ring[left])
+                    )
+
+
+@kernel
+def add_products(weibull: np.ndarray, rose: np.ndarray, masses: np.ndarray) -> None:
+    """Add each cell's outer product."""
+    for cell in range(len(masses)):
+        for level in range(masses.shape[1]):
+            for i in range(masses.shape[2]):
+                masses[cell, level, i] += weibull[cell, level] * rose[cell, i]
 
 
 @vector_kernel
-def blur_direction(joint: np.ndarray, degrees: float, blurred: np.ndarray) -> None:
-    """Blur each row with a Gaussian that wraps around the circle."""
-    levels, sectors = joint.shape
-    deviation = min(max(degrees, 1e-9), 360.0) * sectors / 360
-    reach = int(_REACH * deviation)
-    taps, twice = np.zeros(sectors), np.empty(2 * sectors)
-    for offset in range(-reach, reach + 1):
-        taps[offset % sectors] += _bell(offset, deviation)
-    total = total_of(taps)
-    blurred.fill(0.0)
-    for level in range(levels):
-        if total_of(joint[level]) <= 0.0:
-            continue
-        for sector in range(sectors):
-            twice[sector] = twice[sectors + sector] = joint[level, sector] / total
-        for offset in range(sectors):
-            if taps[offset] > 0.0:
-                add_scaled(blurred[level], taps[offset], twice[offset:])
-
-
-@vector_kernel
-def parametric_shape(
-    joint: np.ndarray, speeds: np.ndarray, bins: np.ndarray, weibull: np.ndarray, rose: np.ndarray
+def fill_likelihood(
+    held_out: np.ndarray,
+    blurred: np.ndarray,
+    parametric: np.ndarray,
+    chosen: np.ndarray,
+    sizes: np.ndarray,
+    weights: np.ndarray,
+    likelihood: np.ndarray,
 ) -> None:
-    """Write the two factors of the parametric shape, whose product has the mass of `joint`.
+    """Write sum(held_out ln((1 - weight) blurred + weight parametric)) over `sizes` flat bins."""
+    for k in range(len(chosen)):
+        cell, total = chosen[k], np.float32(0)
+        weight, rest = np.float32(weights[k]), np.float32(1 - weights[k])
+        for i in range(sizes[cell]):
+            chance = rest * blurred[cell, i] + weight * parametric[cell, i] + _LEAST_CHANCE
+            total += held_out[cell, i] * log_single(chance)
+        likelihood[k] = total
 
-    The rose is a single row. The Weibull's shape follows from the mean and the deviation of
-    `speeds`, by Justus' rule.
+
+@kernel
+def coarsen(
+    joint: np.ndarray, extent: np.ndarray, scale: np.ndarray, group: int, coarse: np.ndarray
+) -> None:
+    """Add scaled counts on (cell, fold, level, sector) to those on (cell, level, sector, fold).
+
+    There are four folds. A coarse bin takes `group` levels, and sectors that divide the circle.
     """
-    levels, sectors = joint.shape
-    raw = np.full((1, sectors), _ROSE_FLOOR * total_of(speeds) / sectors)
-    for level in range(levels):
-        add_scaled(raw[0], 1 - _ROSE_FLOOR, joint[level])
-    blur_direction(raw, _ROSE_BLUR, rose)
-    mean, deviation = mean_and_deviation(speeds, bins[0])
-    mean = max(mean, 1e-3)
-    shape = min(max((mean / max(deviation, 1e-9)) ** 1.086, 1.0), 12.0)
-    scale, end = mean / math.gamma(1 + 1 / shape), _WEIBULL_REACH ** (1 / shape)
-    for level in range(levels):
-        ratio, weibull[level] = bins[0, level] / scale, 0.0
-        if ratio < end:
-            power = ratio ** (shape - 1)
-            weibull[level] = bins[1, level] * power * math.exp(-power * ratio)
-    area = max(total_of(weibull), 1e-300)
-    for level in range(levels):
-        weibull[level] /= area
-
-
-@inline
-def mean_and_deviation(masses: np.ndarray, centres: np.ndarray) -> tuple[float, float]:
-    """Return the mean and standard deviation of a histogram that has some mass."""
-    total = total_of(masses)
-    mean = dot(masses, centres) / total
-    scatter = 0.0
-    for i in range(len(masses)):
-        scatter += masses[i] * (centres[i] - mean) ** 2
-    return mean, math.sqrt(scatter / total)
-
-
-@inline
-def _bell(distance: float, deviation: float) -> float:
-    z = distance / deviation
-    return math.exp(-0.5 * z * z) if abs(z) <= _REACH + 1e-6 else 0.0
+    width = np.uint64((joint.shape[3] - 1) // coarse.shape[2])
+    for cell in range(len(joint)):
+        for level in range(extent[cell]):
+            source, target, at = joint[cell, :, level], coarse[cell, level // group], np.uint64(0)
+            for sector in range(len(target)):
+                for _ in range(width):
+                    for fold in range(4):
+                        target[sector, fold] += np.float32(source[fold, at] * scale[cell])
+                    at += np.uint64(1)

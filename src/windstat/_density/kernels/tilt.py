@@ -1,124 +1,130 @@
-"""Restoring the first three moments of speed, which binning and smoothing both inflate.
-
-The mass at each speed is multiplied by ``exp(a v + b v**2 + c v**3)``: of all the corrections
-that give the record's moments, this one changes the estimate least, by relative entropy.
-"""
+"""Exponential tilts of masses on (cell, speed level, direction), for the `chosen` cells."""
 
 import math
 
 import numpy as np
 
-from windstat._core.kernels.compile import inline, vector_kernel
-from windstat._core.kernels.vectors import add_scaled, dot, sum_rows, total_of
+from windstat._core.kernels.compile import kernel, vector_kernel
+from windstat._core.kernels.elementary import exp
 
-# A record narrower than the grid has moments that no surface can reach. These ridges keep the
-# tilt finite, and give up the spread and the skew long before the mean.
-_RIDGES = 1e-9, 1e-5, 1e-5
+# Winds narrower than the grid have moments that no surface can reach. These ridges keep the tilt
+# finite, and give up the mean square first and the mean cube last.
+_RIDGES = 1e-9, 1e-7, 1e-11
 _TOLERANCE = 1e-14
-_MOST_STEPS = 60
+_MOST_STEPS = 100
 
 
 @vector_kernel
-def restore_moments(
-    masses: np.ndarray, node_moments: np.ndarray, power_sums: np.ndarray, step: float
+def match_moments(
+    speeds: np.ndarray,
+    chosen: np.ndarray,
+    nodes: np.ndarray,
+    moments: np.ndarray,
+    tilts: np.ndarray,
+    factors: np.ndarray,
 ) -> None:
-    """Tilt each cell's (speed, direction) masses in place, leaving them a sum of 1.
+    """Write the factors exp(a v + b v**2 + c v**3) that give the marginal `speeds` its `moments`.
 
-    `node_moments` holds the means of speed**1 to speed**3 under each node's hat function, and
-    `power_sums` each cell's sums of speed**0 to speed**3. `step` is the nodes' spacing.
+    They also give it a sum of 1. `nodes` has the three powers of each level. Newton's method
+    minimises the convex dual from `tilts`, shortening any step that does not descend.
     """
-    levels, sectors = masses.shape[1:]
-    before, after, features = np.empty(levels), np.empty(levels), np.empty((3, levels))
-    for cell in range(len(masses)):
-        sum_rows(masses[cell], before)
-        if total_of(before) <= 0.0:
-            continue
-        _standardise(node_moments, power_sums[cell], step, features)
-        _solve(before, features, after)
-        for level in range(levels):
-            factor = after[level] / before[level] if before[level] > 0.0 else 0.0
-            for sector in range(sectors):
-                masses[cell, level, sector] *= factor
-
-
-@inline
-def _standardise(moments: np.ndarray, sums: np.ndarray, step: float, features: np.ndarray) -> None:
-    """Write each node's excess over the record in the three standardised central moments."""
-    mean, square, cube = sums[1] / sums[0], sums[2] / sums[0], sums[3] / sums[0]
-    scale = math.sqrt(max(square - mean * mean, step * step))
-    for level in range(moments.shape[1]):
-        first, second = moments[0, level] - mean, moments[1, level] - square
-        third = moments[2, level] - cube
-        features[0, level] = first / scale
-        features[1, level] = (second - 2 * mean * first) / scale**2
-        features[2, level] = (third - 3 * mean * second + 3 * mean * mean * first) / scale**3
-
-
-@inline
-def _solve(before: np.ndarray, features: np.ndarray, after: np.ndarray) -> None:
-    """Minimise the convex dual by Newton's method, halving any step that does not descend."""
-    tilt, trial, gradient = np.zeros(3), np.empty(3), np.empty(3)
-    system = np.empty((3, 4))
-    value = _dual(before, features, tilt, after)
-    for _ in range(_MOST_STEPS):
-        for i in range(3):
-            gradient[i] = system[i, 3] = dot(after, features[i]) + _RIDGES[i] * tilt[i]
-        _fill_hessian(after, features, system)
-        _eliminate(system)
-        decrease = 0.0
-        for i in range(3):
-            decrease += gradient[i] * system[i, 3]
-        if not decrease > _TOLERANCE:
-            return
-        length, lower = 2.0, np.inf
-        while not lower <= value + _TOLERANCE and length > 1e-12:
-            length /= 2
-            for i in range(3):
-                trial[i] = tilt[i] - length * system[i, 3]
-            lower = _dual(before, features, trial, after)
-        tilt, trial, value = trial, tilt, lower
+    for cell in chosen:
+        mass, factor, lowest = speeds[cell], factors[cell], np.inf
+        levels = len(mass)
+        while levels > 1 and mass[levels - 1] == 0.0:
+            levels -= 1
+        r0, r1, r2 = 1 / moments[cell, 0], 1 / moments[cell, 1], 1 / moments[cell, 2]
+        a, b, c, da, db, dc = tilts[cell, 0], tilts[cell, 1], tilts[cell, 2], 0.0, 0.0, 0.0
+        for steps in range(_MOST_STEPS + 1):
+            p, q, r = a - da, b - db, c - dc
+            peak = -1e300
+            for i in range(levels):
+                factor[i] = p * r0 * nodes[0, i] + q * r1 * nodes[1, i] + r * r2 * nodes[2, i]
+                peak = max(peak, factor[i] if mass[i] > 0.0 else -1e300)
+            s = x = y = z = xx = xy = xz = yy = yz = zz = 0.0
+            for i in range(levels):
+                u, v, w = nodes[0, i] * r0 - 1, nodes[1, i] * r1 - 1, nodes[2, i] * r2 - 1
+                factor[i] = exp(min(max(factor[i] - peak, -300.0), 0.0))
+                m = mass[i] * factor[i]
+                s, x, y, z = s + m, x + m * u, y + m * v, z + m * w
+                xx, xy, xz = xx + m * u * u, xy + m * u * v, xz + m * u * w
+                yy, yz, zz = yy + m * v * v, yz + m * v * w, zz + m * w * w
+            dual = math.log(s) + (peak - p - q - r)
+            dual += (_RIDGES[0] * p * p + _RIDGES[1] * q * q + _RIDGES[2] * r * r) / 2
+            if dual > lowest + _TOLERANCE * (1 + abs(p) + abs(q) + abs(r)) and steps < _MOST_STEPS:
+                part = 0.25 if steps < _MOST_STEPS - 1 else 0.0
+                da, db, dc = da * part, db * part, dc * part
+                continue
+            a, b, c, lowest, x, y, z, keep = p, q, r, dual, x / s, y / s, z / s, (1 + 1e-12) / s
+            xx, yy, zz = (
+                xx * keep - x * x + _RIDGES[0],
+                yy * keep - y * y + _RIDGES[1],
+                zz * keep - z * z + _RIDGES[2],
+            )
+            xy, xz, yz = xy / s - x * y, xz / s - x * z, yz / s - y * z
+            x, y, z = x + _RIDGES[0] * a, y + _RIDGES[1] * b, z + _RIDGES[2] * c
+            # Eliminate a, then b.
+            yy, yz, zz, y, z = (
+                yy - xy * xy / xx,
+                yz - xy * xz / xx,
+                zz - xz * xz / xx,
+                y - xy * x / xx,
+                z - xz * x / xx,
+            )
+            zz, z = zz - yz * yz / yy, z - yz * y / yy
+            dc = z / zz
+            db = (y - yz * dc) / yy
+            da = (x - xy * db - xz * dc) / xx
+            if not x * x / xx + y * y / yy + z * dc > _TOLERANCE or steps >= _MOST_STEPS - 1:
+                break
+        tilts[cell, 0], tilts[cell, 1], tilts[cell, 2] = a, b, c
+        for i in range(levels):
+            factor[i] = factor[i] / s if mass[i] > 0.0 else 0.0
 
 
 @vector_kernel
-def _dual(before: np.ndarray, features: np.ndarray, tilt: np.ndarray, after: np.ndarray) -> float:
-    """Write the tilted distribution, and return the log of its normaliser plus the ridges."""
-    highest = -np.inf
-    for level in range(len(before)):
-        after[level] = 0.0
-        if before[level] > 0.0:
-            for i in range(3):
-                after[level] += tilt[i] * features[i, level]
-            highest = max(highest, after[level])
-    for level in range(len(before)):
-        if before[level] > 0.0:
-            after[level] = before[level] * math.exp(after[level] - highest)
-    total = total_of(after)
-    for level in range(len(before)):
-        after[level] /= total
-    value = highest + math.log(total)
-    for i in range(3):
-        value += 0.5 * _RIDGES[i] * tilt[i] ** 2
-    return value
+def tilt_directions(
+    masses: np.ndarray,
+    chosen: np.ndarray,
+    factors: np.ndarray,
+    cubes: np.ndarray,
+    slopes: np.ndarray,
+    means: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Multiply by exp(slope (cube - mean)), with one of each for every direction.
+
+    Then add the sums of factor times cube**0 to cube**2 in each direction to `sums`. The
+    exponential is a rational function that is bounded, and near it for small exponents.
+    """
+    one, half = np.float32(1), np.float32(0.5)
+    for k in range(len(chosen)):
+        slope, mean, first, second, third = slopes[k], means[k], sums[k, 0], sums[k, 1], sums[k, 2]
+        for level in range(len(cubes)):
+            row, factor, cube = (
+                masses[chosen[k], level],
+                np.float32(factors[chosen[k], level]),
+                cubes[level],
+            )
+            for i in range(len(row) if factor > 0 else 0):
+                x = slope[i] * (cube - mean[i])
+                x = x if x < one else one
+                series = one + abs(x) * (one + abs(x) * half)
+                row[i] *= series if x > 0 else one / series
+                m = row[i] * factor
+                first[i], second[i], third[i] = (
+                    first[i] + m,
+                    second[i] + m * cube,
+                    third[i] + m * cube * cube,
+                )
 
 
-@inline
-def _fill_hessian(shares: np.ndarray, features: np.ndarray, system: np.ndarray) -> None:
-    for i in range(3):
-        for j in range(3):
-            mean_i, mean_j = dot(shares, features[i]), dot(shares, features[j])
-            covariance = 0.0
-            for k in range(len(shares)):
-                covariance += shares[k] * (features[i, k] - mean_i) * (features[j, k] - mean_j)
-            system[i, j] = covariance
-        system[i, i] += _RIDGES[i]
-
-
-@inline
-def _eliminate(system: np.ndarray) -> None:
-    """Solve a positive definite system in place, leaving the solution in its last column."""
-    for pivot in range(3):
-        for column in range(3, pivot - 1, -1):
-            system[pivot, column] /= system[pivot, pivot]
-        for row in range(3):
-            if row != pivot:
-                add_scaled(system[row], -system[row, pivot], system[pivot])
+@kernel
+def write_surfaces(masses: np.ndarray, factors: np.ndarray, density: np.ndarray) -> None:
+    """Write masses times each level's factor on (cell, direction, level), with north twice."""
+    levels, sectors = masses.shape[1:]
+    for cell in range(len(masses)):
+        for sector in range(sectors + 1):
+            row, column = density[cell, sector], np.uint64(sector % sectors)
+            for level in range(levels):
+                row[level] = masses[cell, level, column] * factors[cell, level]

@@ -1,7 +1,7 @@
 """``jdf.windstat.energy()``: a turbine's yearly yield."""
 
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -9,18 +9,19 @@ import xarray as xr
 
 from windstat._core.arrays.arguments import positive
 from windstat._core.labelled.names import SPEED
-from windstat._core.labelled.results import described
+from windstat._core.labelled.queries import answer, apply
 from windstat._core.labelled.units import in_metres_per_second, without_pint
 from windstat._density.arrays.masses import sector_shares
 from windstat._density.arrays.power import power_at, power_weights
-from windstat._density.labelled.surface import COLUMNS, Surface, apply, sector_arcs
+from windstat._density.arrays.resource import CURVE_POINT
+from windstat._density.labelled.surface import ALL_COLUMNS, Surface, sector_arcs
 
-_POINT = "_curve_point"
+PowerCurve: TypeAlias = xr.DataArray | pd.Series | tuple[Any, Any]
 
 
 def energy(
     jdf: xr.Dataset,
-    power_curve: xr.DataArray | pd.Series | tuple[Any, Any],
+    power_curve: PowerCurve,
     *,
     sectors: int | None = None,
     hours: float = 8766.0,
@@ -34,8 +35,8 @@ def energy(
         powers in kW, unless a DataArray has ``units``. Its other dimensions, such as the turbine's
         type, broadcast.
     sectors : int, optional
-        Split the yield among this many equal sectors, the first centred on north. What calms and
-        overflow yield is shared in proportion to the sectors' frequencies.
+        Split the yield among this many equal sectors, the first centred on north. What calms
+        yield is shared in proportion to the sectors' frequencies.
     hours : float
         The length of the year; by default 365.25 days.
 
@@ -45,13 +46,13 @@ def energy(
         Energy in the curve's unit times hours: kW gives kWh.
     """
     surface, hours = Surface(jdf), positive("hours", hours)
-    speeds, powers, units = _curve(power_curve)
+    speeds, powers, units = read_curve(power_curve)
     along = apply(
         partial(power_weights, speeds=speeds, nodes=surface.speeds),
         powers,
-        core_dims=[(_POINT,)],
-        new_dims=[(COLUMNS,)],
-        sizes={COLUMNS: surface.speeds.size},
+        core_dims=[(CURVE_POINT,)],
+        new_dims=[(ALL_COLUMNS,)],
+        sizes={ALL_COLUMNS: surface.speeds.size},
     )
     across = surface.over_directions(None if sectors is None else sector_arcs(sectors))
     power, share = surface.weighted_sum(across, along), xr.DataArray(1.0)
@@ -59,10 +60,12 @@ def energy(
         volumes = surface.weighted_sum(across, surface.over_speeds())
         share = apply(sector_shares, volumes, core_dims=[("sector",)], new_dims=[("sector",)])
     for fraction, mean in zip(surface.masses("fraction"), surface.masses("mean"), strict=True):
-        output = apply(partial(power_at, speeds=speeds), mean, powers, core_dims=[(), (_POINT,)])
+        output = apply(
+            partial(power_at, speeds=speeds), mean, powers, core_dims=[(), (CURVE_POINT,)]
+        )
         power = apply(_add_product, power, share, fraction, output)
     yearly = apply(np.multiply, power, xr.DataArray(hours))
-    return described(yearly, "yearly energy yield", f"{units} h").rename("energy")
+    return answer(yearly, "energy", "yearly energy yield", f"{units} h")
 
 
 def _add_product(
@@ -71,8 +74,8 @@ def _add_product(
     return total + share * fraction * power
 
 
-def _curve(curve: Any) -> tuple[np.ndarray, xr.DataArray, str]:
-    """Return ascending speeds in m/s, the powers along `_POINT`, and their unit."""
+def read_curve(curve: Any) -> tuple[np.ndarray, xr.DataArray, str]:
+    """Return ascending speeds in m/s, the powers along `CURVE_POINT`, and their unit."""
     if isinstance(curve, pd.Series):
         curve = curve.index, curve
     if isinstance(curve, tuple | list | np.ndarray) and len(curve) == 2:
@@ -92,4 +95,4 @@ def _curve(curve: Any) -> tuple[np.ndarray, xr.DataArray, str]:
         raise ValueError("power_curve needs two or more speeds, all finite and different.")
     if curve.chunks is None and not np.isfinite(curve.values).all():
         raise ValueError("power_curve has powers that are NaN or infinite. Drop or fill them.")
-    return speeds, curve.drop_vars(dim).rename({dim: _POINT}), curve.attrs.get("units", "kW")
+    return speeds, curve.drop_vars(dim).rename({dim: CURVE_POINT}), curve.attrs.get("units", "kW")

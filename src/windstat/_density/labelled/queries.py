@@ -1,7 +1,7 @@
-"""Questions to a joint density, each answered exactly for its surface.
+"""Questions to a joint density, each answered exactly for its surfaces.
 
-Calms and overflow have no direction. They count, each at its own mean speed, in any answer that
-is not restricted to a range of directions.
+Calms have no direction. They count, at their mean speed, in any answer that is not restricted to
+a range of directions.
 """
 
 from functools import partial
@@ -10,23 +10,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from windstat._core.arrays.arguments import non_negative, one_of, positive
-from windstat._core.labelled.chunks import is_lazy
-from windstat._core.labelled.results import described
-from windstat._density.arrays import bilinear, masses
-from windstat._density.labelled.surface import (
-    AXES,
-    COLUMNS,
-    DENSITY_UNITS,
-    ROWS,
+from windstat._core.arrays.arguments import non_negative, one_of
+from windstat._core.labelled.queries import (
+    DIRECTION,
+    SPEED,
     Range,
-    Surface,
     Values,
+    answer,
     apply,
-    as_points,
-    as_range,
-    weights,
+    moment_answer,
+    power_of,
 )
+from windstat._density.arrays import bilinear, masses
+from windstat._density.arrays.estimate import DENSITY
+from windstat._density.labelled.surface import ALL_COLUMNS, ROWS, Surface, weights
 
 
 def pdf(
@@ -43,23 +40,17 @@ def pdf(
     Returns
     -------
     DataArray
-        The density, which is zero below the calm threshold and above the top of the grid.
+        The density, which is zero below the calm threshold.
     """
     if direction is None and speed is None:
         raise ValueError("pdf() needs direction=, speed= or both.")
     if direction is None or speed is None:
         variable = "speed" if direction is None else "direction"
         return marginal(jdf, variable, direction=direction, speed=speed)
-    surface = Surface(jdf)
-    values = apply(
-        partial(bilinear.values_at, xs=surface.directions, ys=surface.speeds),
-        surface.density,
-        apply(bilinear.on_circle, as_points("direction", direction)),
-        as_points("speed", speed),
-        core_dims=[(ROWS, COLUMNS), (), ()],
+    values = Surface(jdf).at(
+        DIRECTION.points(direction, label_scalar=False), SPEED.points(speed, label_scalar=False)
     )
-    long_name = "joint probability density of direction and speed"
-    return described(values, long_name, DENSITY_UNITS).rename("pdf")
+    return answer(values, "pdf", DENSITY.long_name, DENSITY.units)
 
 
 def probability(
@@ -70,11 +61,10 @@ def probability(
     Parameters
     ----------
     direction : (from, to), optional
-        Degrees, clockwise, so that (330, 30) crosses north. Calms and overflow have no direction,
-        so they are in no such range: (0, 360) gives the volume under the surface.
+        Degrees, clockwise, so that (330, 30) crosses north. Calms have no direction, so they are
+        in no such range: (0, 360) gives the share of the rest.
     speed : (from, to), optional
-        In m/s, with None for no limit. The calms and the overflow each count when the range holds
-        their mean speed.
+        In m/s, with None for no limit. The calms count when the range holds their mean speed.
 
     Returns
     -------
@@ -83,14 +73,14 @@ def probability(
     """
     surface = Surface(jdf)
     arc, ends = (
-        as_range("direction", direction),
-        as_range("speed", (None, None) if speed is None else speed),
+        DIRECTION.between(direction),
+        SPEED.between((None, None) if speed is None else speed),
     )
     share = surface.weighted_sum(surface.over_directions(arc), surface.over_speeds(ends))
     if arc is None:
         for fraction, mean in zip(surface.masses("fraction"), surface.masses("mean"), strict=True):
             share = apply(masses.add_if_between, share, fraction, mean, *ends or ())
-    return described(share, "probability", "1").rename("probability")
+    return answer(share, "probability", "probability", "1")
 
 
 def marginal(
@@ -104,30 +94,29 @@ def marginal(
         The variable to keep.
     direction, speed : optional
         For the variable that is kept, the points at which to evaluate, as in `pdf`; by default
-        the grid's. For the other, a (from, to) range, as in `probability`; by default all of it.
+        the grid's, up to `max_speed`. For the other, a (from, to) range, as in `probability`; by
+        default all of it.
 
     Returns
     -------
     DataArray
-        Per m/s or per degree. It is not rescaled: its area is the surface's probability in the
-        range, without calms and overflow.
+        Per m/s or per degree. It is not rescaled: its area is the probability in the range,
+        without the calms.
     """
     surface = Surface(jdf)
-    if one_of("variable", variable, AXES) == "speed":
-        points = as_points("speed", surface.speeds if speed is None else speed)
-        across = surface.over_directions(as_range("direction", direction))
-        along = weights(
-            partial(bilinear.at_points, surface.speeds), COLUMNS, surface.speeds, points
-        )
+    if one_of("variable", variable, ("direction", "speed")) == "speed":
+        points = SPEED.points(surface.grid_speeds if speed is None else speed, label_scalar=False)
+        across, nodes = surface.over_directions(DIRECTION.between(direction)), surface.speeds
+        along = weights(partial(bilinear.at_points, nodes), ALL_COLUMNS, nodes, points)
     else:
         nodes = surface.directions
-        points = as_points("direction", nodes if direction is None else direction)
+        points = DIRECTION.points(nodes if direction is None else direction, label_scalar=False)
         points = apply(bilinear.on_circle, points)
         across = weights(partial(bilinear.at_points, nodes), ROWS, nodes, points)
-        along = surface.over_speeds(as_range("speed", speed))
+        along = surface.over_speeds(SPEED.between(speed))
     units = "m-1 s" if variable == "speed" else "degree-1"
     values = surface.weighted_sum(across, along)
-    return described(values, f"probability density of wind {variable}", units).rename("marginal")
+    return answer(values, "marginal", f"probability density of wind {variable}", units)
 
 
 def moment(jdf: xr.Dataset, n: float, *, direction: Range | None = None) -> xr.DataArray:
@@ -145,28 +134,32 @@ def moment(jdf: xr.Dataset, n: float, *, direction: Range | None = None) -> xr.D
     DataArray
         The moment, in (m/s)**n.
     """
-    n = non_negative("n", n)
-    surface = Surface(jdf)
-    across = surface.over_directions(as_range("direction", direction))
+    n, surface = non_negative("n", n), Surface(jdf)
+    across = surface.over_directions(DIRECTION.between(direction))
+
     mean = surface.weighted_sum(across, surface.over_speeds(order=n))
-    if direction is None:
-        for mass in zip(*map(surface.masses, ("fraction", "mean", "cubic_mean")), strict=True):
-            mean = apply(partial(masses.add_moment, order=n), mean, *mass)
-    else:
-        mean = apply(masses.ratio, mean, surface.weighted_sum(across, surface.over_speeds()))
-    units = {0: "1", 1: "m s-1"}.get(n, f"m{n:g} s-{n:g}")  # type: ignore[call-overload]
-    return described(mean, f"mean of wind speed to the power {n:g}", units).rename("moment")
+    if direction is not None:
+        volume = surface.weighted_sum(across, surface.over_speeds())
+        return moment_answer(apply(masses.ratio, mean, volume), n)
+    for mass in zip(*map(surface.masses, ("fraction", "mean", "cubic_mean")), strict=True):
+        mean = apply(partial(masses.add_moment, order=n), mean, *mass)
+    if surface.is_format_2:
+        # The record's own moments of orders 1 and 3 correct those between and beyond in proportion.
+        for order, name in ((1, "mean_ratio"), (3, "cube_ratio")):
+            if power := float(np.interp(n, (0, 1, 3), (0, order == 1, order == 3))):
+                mean = apply(partial(masses.corrected, power), mean, surface.jdf[name])
+    return moment_answer(mean, n)
 
 
 def power_density(
-    jdf: xr.Dataset, air_density: float | xr.DataArray = 1.225, *, direction: Range | None = None
+    jdf: xr.Dataset, air_density: Values = 1.225, *, direction: Range | None = None
 ) -> xr.DataArray:
     """Return the mean power of the wind per square metre, calms and overflow included.
 
     Parameters
     ----------
     air_density : float or DataArray
-        In kg/m³.
+        In kg/m³, unless it has ``units``.
     direction : (from, to), optional
         Average only over winds from these directions, as in `probability`.
 
@@ -175,9 +168,4 @@ def power_density(
     DataArray
         Half the air density times the mean cubed speed, in W/m².
     """
-    if not isinstance(air_density, xr.DataArray):
-        air_density = xr.DataArray(positive("air_density", air_density))
-    elif not is_lazy(air_density) and (air_density.values <= 0).any():
-        raise ValueError("air_density must be above zero.")
-    power = apply(np.multiply, moment(jdf, 3, direction=direction), 0.5 * air_density)
-    return described(power, "wind power density", "W m-2").rename("power_density")
+    return power_of(moment(jdf, 3, direction=direction), air_density)

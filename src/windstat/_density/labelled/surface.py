@@ -1,64 +1,68 @@
-"""What the queries of a joint density share: its surface, its two masses, and their arguments."""
+"""What the queries of a joint density share: its surfaces, and the masses beside them."""
 
 from collections.abc import Callable, Hashable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from windstat._core.arrays.arguments import whole_number
 from windstat._core.arrays.sectors import sector_centres, sector_edges
-from windstat._core.labelled.blocks import apply_blocks
-from windstat._core.labelled.chunks import is_lazy
 from windstat._core.labelled.names import SECTOR_ATTRS
-from windstat._core.labelled.units import in_degrees, in_metres_per_second
+from windstat._core.labelled.queries import DIRECTION, SPEED, apply
 from windstat._density.arrays import bilinear
+from windstat._density.arrays.overflow import overflow_nodes, overflow_surfaces
 
-Values = ArrayLike | xr.DataArray
-Range = tuple[Values | None, Values | None]
-
-AXES = ("direction", "speed")
-DENSITY_UNITS = "degree-1 m-1 s"
+AXES = {"direction": DIRECTION, "speed": SPEED}
 # Private names keep the nodes apart from a query's own "direction" and "speed" dimensions.
-ROWS, COLUMNS = "_direction_node", "_speed_node"
+ROWS, COLUMNS, ALL_COLUMNS = "_direction_node", "_speed_node", "_any_speed_node"
 
-_AXIS_ATTRS = {
-    "direction": {"long_name": "wind direction", "units": "degree"},
-    "speed": {"long_name": "wind speed", "units": "m s-1"},
-}
-_MASSES = ("calm", "overflow")
 _NEEDED = [
     "density",
-    *(f"{mass}_{what}" for mass in _MASSES for what in ("fraction", "mean", "cubic_mean")),
+    *(f"{m}_{what}" for m in ("calm", "overflow") for what in ("fraction", "mean", "cubic_mean")),
 ]
+_OVERFLOW = {
+    "overflow_density": (COLUMNS,),
+    "overflow_rose": (ROWS,),
+    "overflow_excess": (ROWS,),
+    "overflow_shape": (),
+}
+_MASS_ERROR = 2e-3  # admits a result that was stored in single precision, or packed
 
 
 class Surface:
-    """A result of `jdf`, as a bilinear surface in each cell, with calms and overflow beside it."""
+    """A result of `jdf`: in each cell bilinear surfaces, and point masses without a direction.
+
+    The calms are such a mass. The overflow is a second surface, or in format 1 a second mass.
+    `speeds` are the nodes of both surfaces, of which `grid_speeds` come first.
+    """
 
     def __init__(self, jdf: xr.Dataset) -> None:
-        if lacking := [name for name in _NEEDED if name not in getattr(jdf, "data_vars", ())]:
-            raise ValueError(f"This joint density lacks {lacking[0]!r}. Query the whole result.")
-        for name in AXES:
-            index = jdf.indexes.get(name) if name in jdf["density"].dims else None
-            if index is None or index.size < 2 or not index.is_monotonic_increasing:
-                raise ValueError(
-                    f"A joint density needs its ascending {name!r} dimension to be queried. "
-                    f"Pass {name}= to the query instead of selecting along it."
-                )
-        self.directions, self.speeds = (np.asarray(jdf[name], np.float64) for name in AXES)
-        self._jdf = jdf.drop_vars(AXES).rename_dims(direction=ROWS, speed=COLUMNS)
-
-    @property
-    def density(self) -> xr.DataArray:
-        """The values at the nodes, on (..., ROWS, COLUMNS)."""
-        return self._jdf["density"]
+        self.is_format_2 = int(jdf.attrs.get("windstat_format_version", 1)) > 1
+        for name in _NEEDED + [*_OVERFLOW, "mean_ratio", "cube_ratio"] * self.is_format_2:
+            if name not in getattr(jdf, "data_vars", ()):
+                raise ValueError(f"This joint density lacks {name!r}. Query the whole result.")
+        self.directions, self.grid_speeds = (_nodes(jdf, name) for name in AXES)
+        self.jdf = jdf.drop_vars(AXES).rename_dims(direction=ROWS, speed=COLUMNS)
+        parts = {"density": (ROWS, COLUMNS)} | (_OVERFLOW if self.is_format_2 else {})
+        self.parts, self.core_dims = [self.jdf[name] for name in parts], list(parts.values())
+        self.pieces = [self.grid_speeds]
+        self.pieces += [
+            overflow_nodes(self.grid_speeds[-1], self.grid_speeds.size)
+        ] * self.is_format_2
+        self.speeds = np.concatenate(self.pieces)
+        fractions = [self.jdf[f"{mass}_fraction"] for mass in ("calm", "overflow")]
+        self.parts[0] = apply(
+            partial(_if_whole, self.directions, self.grid_speeds),
+            self.parts[0],
+            *fractions,
+            core_dims=[(ROWS, COLUMNS), (), ()],
+            new_dims=[(ROWS, COLUMNS)],
+        )
 
     def masses(self, what: str) -> list[xr.DataArray]:
-        """Return the "fraction", "mean" or "cubic_mean" of the calms and of the overflow."""
-        return [self._jdf[f"{mass}_{what}"] for mass in _MASSES]
+        """Return the "fraction", "mean" or "cubic_mean" of each point mass."""
+        return [self.jdf[f"{mass}_{what}"] for mass in ["calm", "overflow"][: 2 - self.is_format_2]]
 
     def over_directions(self, arc: list[xr.DataArray] | None = None) -> xr.DataArray:
         """Return the weights that integrate clockwise between two directions, or all round."""
@@ -70,18 +74,20 @@ class Surface:
         """Return the weights that integrate ``speed**order`` between two speeds, or over all."""
         integrals = partial(bilinear.over_range, self.speeds, order=order)
         if ends is None:
-            return xr.DataArray(integrals(), dims=COLUMNS)
-        return weights(integrals, COLUMNS, self.speeds, *ends)
+            return xr.DataArray(integrals(), dims=ALL_COLUMNS)
+        return weights(integrals, ALL_COLUMNS, self.speeds, *ends)
 
     def weighted_sum(self, across: xr.DataArray, along: xr.DataArray) -> xr.DataArray:
-        """Sum the surface with weights on its ROWS and its COLUMNS."""
-        core_dims = [(ROWS, COLUMNS), (ROWS,), (COLUMNS,)]
-        return apply(bilinear.weighted_sum, self.density, across, along, core_dims=core_dims)
+        """Sum the surfaces with weights on their ROWS and on ALL_COLUMNS."""
+        core_dims = [*self.core_dims, (ROWS,), (ALL_COLUMNS,)]
+        return apply(
+            partial(_sum_pieces, self.pieces), *self.parts, across, along, core_dims=core_dims
+        )
 
-
-def apply(function: Callable[..., np.ndarray], *arrays: xr.DataArray, **dims: Any) -> xr.DataArray:
-    """Apply a broadcasting function that returns one array of floats."""
-    return apply_blocks(function, *arrays, dtypes=[np.float64], **dims)[0]
+    def at(self, direction: xr.DataArray, speed: xr.DataArray) -> xr.DataArray:
+        """Return the density at points."""
+        values = partial(_add_pieces, self.directions, self.pieces)
+        return apply(values, *self.parts, direction, speed, core_dims=[*self.core_dims, (), ()])
 
 
 def weights(
@@ -89,43 +95,6 @@ def weights(
 ) -> xr.DataArray:
     """Apply a function that returns a weight for each node, along `dim`."""
     return apply(function, *arrays, new_dims=[(dim,)], sizes={dim: len(nodes)})
-
-
-def axis_coordinate(name: str, values: np.ndarray) -> xr.Variable:
-    """Label directions or speeds."""
-    return xr.Variable(name, values, _AXIS_ATTRS[name])
-
-
-def as_points(name: str, values: Values) -> xr.DataArray:
-    """Return directions in degrees or speeds in m/s. A plain 1-D array lies along `name`."""
-    if isinstance(values, xr.DataArray):
-        return in_degrees(values) if name == "direction" else in_metres_per_second(values)
-    array = np.asarray(values)
-    if array.ndim > 1 or array.dtype.kind not in "iuf":
-        raise ValueError(
-            f"{name} must be a number, a 1-D array of numbers or a DataArray; got {values!r}."
-        )
-    array = array.astype(np.float64)
-    if array.ndim == 0:
-        return xr.DataArray(array)
-    return xr.DataArray(array, dims=name, coords={name: axis_coordinate(name, array)})
-
-
-def as_range(name: str, ends: Range | None) -> list[xr.DataArray] | None:
-    """Return the two ends of a range of directions or speeds, with None replaced by the limit."""
-    if ends is None:
-        return None
-    if not (isinstance(ends, tuple | list) and len(ends) == 2):
-        example = "(330, 30)" if name == "direction" else "(10, None)"
-        raise ValueError(f"{name} must be a (from, to) pair such as {example}; got {ends!r}.")
-    limits = (0.0, 360.0) if name == "direction" else (-np.inf, np.inf)
-    lower, upper = (
-        _as_end(name, limit if end is None else end)
-        for end, limit in zip(ends, limits, strict=True)
-    )
-    if name == "speed" and not is_lazy(lower, upper) and (lower.variable > upper.variable).any():
-        raise ValueError("speed must be a (from, to) pair with the lower speed first.")
-    return [lower, upper]
 
 
 def sector_arcs(sectors: int) -> list[xr.DataArray]:
@@ -136,7 +105,64 @@ def sector_arcs(sectors: int) -> list[xr.DataArray]:
     return [xr.DataArray(end, coords, dims="sector") for end in (edges[:-1], edges[1:])]
 
 
-def _as_end(name: str, values: Values) -> xr.DataArray:
-    # The two ends of plain arrays share a dimension, which neither of them can label.
-    end = as_points(name, values)
-    return end if isinstance(values, xr.DataArray) else end.drop_vars(name, errors="ignore")
+def _nodes(jdf: xr.Dataset, name: str) -> np.ndarray:
+    """Return an axis, if it still is what the attributes say that it was."""
+    index = jdf.indexes.get(name)
+    nodes = np.array(() if index is None else index, np.float64)
+    whole = nodes.size > 1 and (np.diff(nodes) > 0).all()
+    if whole and "resolution" in jdf.attrs:
+        ends = (jdf.attrs["calm"], jdf.attrs["max_speed"]) if name == "speed" else (0, 360)
+        step = jdf.attrs["resolution"][int(name == "speed")]
+        whole = np.allclose(nodes[[0, -1]], ends) and np.diff(nodes).max() < 1.01 * step
+    if not whole:
+        raise ValueError(
+            f"This joint density was cut or reordered along {name!r}, and needs all of it. "
+            f"Pass {name}= to the query instead of selecting along it."
+        )
+    return nodes
+
+
+def _if_whole(
+    directions: np.ndarray,
+    speeds: np.ndarray,
+    density: np.ndarray,
+    calm: np.ndarray,
+    overflow: np.ndarray,
+) -> np.ndarray:
+    volume = bilinear.weighted_sum(
+        density, bilinear.over_range(directions), bilinear.over_range(speeds)
+    )
+    total = np.asarray(volume + calm + overflow)
+    if (wrong := (np.abs(total - 1) > _MASS_ERROR) & (total != 0)).any():
+        raise ValueError(
+            f"This joint density's probabilities add up to {total[wrong].flat[0]:.4g}, not 1: it "
+            "was summed over stations or cells, scaled or masked. Query it first, and change the "
+            "answers; to pool stations, stack them into one record before jdf()."
+        )
+    return np.broadcast_to(density, total.shape + density.shape[-2:])
+
+
+def surfaces_of(
+    pieces: list[np.ndarray], density: np.ndarray, *overflow: np.ndarray
+) -> list[np.ndarray]:
+    """Return the surfaces of a block, without the overflow's if no cell has one."""
+    if not (overflow and (overflow[0] > 0).any()):
+        return [density]
+    return [density, overflow_surfaces(pieces[1], *overflow)]
+
+
+def _sum_pieces(pieces: list[np.ndarray], *arrays: np.ndarray) -> np.ndarray:
+    *parts, across, along = arrays
+    pairs = zip(surfaces_of(pieces, *parts), np.split(along, len(pieces), -1), strict=False)
+    return np.asarray(sum(bilinear.weighted_sum(surface, across, own) for surface, own in pairs))
+
+
+def _add_pieces(
+    directions: np.ndarray, pieces: list[np.ndarray], *arrays: np.ndarray
+) -> np.ndarray:
+    *parts, direction, speed = arrays
+    pairs, angle = (
+        zip(surfaces_of(pieces, *parts), pieces, strict=False),
+        bilinear.on_circle(direction),
+    )
+    return np.asarray(sum(bilinear.values_at(z, angle, speed, directions, own) for z, own in pairs))

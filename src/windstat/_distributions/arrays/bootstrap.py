@@ -9,11 +9,12 @@ from windstat._core.arrays.threads import map_slices
 from windstat._distributions.arrays.families import Distribution
 from windstat._distributions.arrays.fitting import fit_samples
 from windstat._distributions.arrays.models import Recipe
-from windstat._distributions.arrays.samples import Samples, batch_limits
+from windstat._distributions.arrays.samples import Samples
 
 # Below this share of successful refits, those that remain say little about the spread.
 _MIN_SUCCESS = 0.5
 _CELLS_AT_A_TIME = 64  # Bounds the memory that the refits' quantiles take.
+_BATCH_SAMPLES = 2**18  # stay in the cache
 
 
 def quantile_bounds(
@@ -66,10 +67,12 @@ def _replicas(
         with np.errstate(all="ignore"):
             values = _draw(model.take(cell), uniform[resample - resample[0]].T, resolution[cell])
             values[np.arange(longest) >= size[cell, None]] = np.nan
-            again = fit_samples(recipe, Samples.of(values, size[cell])).distribution
+            drawn = replace(Samples.of(values, size[cell]), resolution=resolution[cell])
+            again, _ = fit_samples(recipe, drawn)
             return again.quantile(q[cell].T).T
 
-    batches = map_slices(refit, resamples * size.size, **batch_limits(longest))
+    rows = max(_BATCH_SAMPLES // longest, 1)
+    batches = map_slices(refit, resamples * size.size, at_least=rows // 4, at_most=rows)
     return np.concatenate(batches).reshape(resamples, *q.shape)
 
 

@@ -38,10 +38,11 @@ def _location_and_scale(
 def l_moments(samples: Samples) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the first three L-moments, from the unbiased probability-weighted moments."""
     mean = samples.mean_of(samples.values)
-    centred = np.nan_to_num(samples.ordered() - mean[:, None], copy=False)
-    rank, n = np.arange(centred.shape[1], dtype=float), samples.size.astype(float)
-    b1 = centred @ rank / (n * (n - 1))
-    b2 = centred @ (rank * (rank - 1)) / (n * (n - 1) * (n - 2))
+    samples = samples.ordered()
+    terms = np.nan_to_num(samples.values - mean[:, None], copy=False) * samples.weights
+    rank, n = samples.ranks(), samples.count
+    b1 = np.vecdot(terms, rank) / (samples.total * (n - 1))
+    b2 = np.vecdot(terms, rank * (rank - 1)) / (samples.total * (n - 1) * (n - 2))
     return mean, 2 * b1, 6 * (b2 - b1)
 
 
@@ -82,7 +83,9 @@ def gev_by_likelihood(samples: Samples) -> GEV:
     lowest, highest = (samples.lowest - mean) / spread, (samples.highest - mean) / spread
 
     def climb(rows: np.ndarray, shape: np.ndarray) -> Ascent:
-        objective = compiled_objective(gev.fill_likelihood, values, samples.size, rows)
+        objective = compiled_objective(
+            gev.fill_likelihood, values, samples.weights, samples.size, rows
+        )
         return maximise(objective, _start(shape, lowest[rows], highest[rows]), max_steps=80)
 
     c = _LN2 / _LN3 - 2 / (3 + third / spread)  # Hosking's approximation of the L-moment fit.
@@ -90,7 +93,7 @@ def gev_by_likelihood(samples: Samples) -> GEV:
     point, peak = first.point, np.where(first.converged, first.value, -np.inf)
     reached = first.value
 
-    again = np.flatnonzero(~first.converged | (samples.size < _SHORT))
+    again = np.flatnonzero(~first.converged | (samples.count < _SHORT))
     others = climb(np.tile(again, len(_OTHER_SHAPES)), np.repeat(_OTHER_SHAPES, again.size))
     for other in zip(*(np.split(array, len(_OTHER_SHAPES)) for array in others), strict=True):
         where, value, converged = other

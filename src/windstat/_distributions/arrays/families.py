@@ -43,6 +43,10 @@ class Distribution(ABC):
         """Return the density."""
         return np.exp(self.log_pdf(speed))
 
+    def survival(self, speed: np.ndarray) -> np.ndarray:
+        """Return 1 - `cdf`, which a parametric family does accurately in the upper tail."""
+        return 1 - self.cdf(speed)
+
     @abstractmethod
     def log_pdf(self, speed: np.ndarray) -> np.ndarray:
         """Return the logarithm of the density."""
@@ -69,10 +73,6 @@ class Parametric(Distribution):
     """A distribution with a likelihood to maximise."""
 
     free_parameters: ClassVar[int] = 2
-
-    @abstractmethod
-    def survival(self, speed: np.ndarray) -> np.ndarray:
-        """Return 1 - `cdf`, accurately in the upper tail."""
 
     @abstractmethod
     def moved(self, by: np.ndarray) -> Self:

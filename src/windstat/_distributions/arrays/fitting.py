@@ -1,130 +1,204 @@
-"""Fitting any model to many records, with a status in place of an error for each bad one."""
+"""Fitting any model to rows of samples, with a status in place of an error for each bad one."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import NamedTuple, cast
+from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
-from windstat._core.arrays.threads import map_slices
-from windstat._core.kernels.status import Status
-from windstat._distributions.arrays import condense
+from windstat._core.arrays.histogram import Histogram
+from windstat._core.arrays.sharing import SectorSharing
+from windstat._core.arrays.statistic import Output, SampleStatistic, Summary, counted, status_output
+from windstat._core.arrays.tiles import Request, Tally, Tile
+from windstat._core.kernels.samples import MAX_SPEED
+from windstat._core.kernels.status import Caution, Status
+from windstat._distributions.arrays import quadrature
+from windstat._distributions.arrays.extreme_families import GEV
 from windstat._distributions.arrays.families import Distribution, Parametric
+from windstat._distributions.arrays.intervals import fit_intervals, spread
 from windstat._distributions.arrays.models import MODELS, Recipe
-from windstat._distributions.arrays.rounding import find_resolution, fit_intervals, spread
-from windstat._distributions.arrays.samples import Samples, batch_limits, gather
-from windstat._distributions.kernels.gather import CALM, VALID
+from windstat._distributions.arrays.samples import Samples
 
 # A relative range below this is the rounding error of float32 components.
 _CONSTANT = 3e-7
-
-#: Takes a batch's samples and tally; returns arrays with one row for each row of samples.
-RowWork = Callable[[Samples, np.ndarray], Sequence[np.ndarray]]
-
-
-class Fitted(NamedTuple):
-    """A distribution, a `Status` and the resolution used, for each row of samples."""
-
-    distribution: Distribution
-    status: np.ndarray
-    resolution: np.ndarray
-
-
-def fit_samples(recipe: Recipe, samples: Samples, tally: np.ndarray | None = None) -> Fitted:
-    """Fit each row. `tally` tells a cell that is all calm from one without data."""
-    status = _screen(samples, MODELS[recipe.model].min_samples, tally)
-    usable = status == Status.OK
-    distribution, resolution = _unfitted(recipe.family, status.size), np.zeros(status.size)
-    if not usable.any():
-        return Fitted(distribution, status, resolution)
-
-    samples = samples.take(usable)
-    with np.errstate(all="ignore"):
-        resolution[usable] = _resolution(recipe, samples)
-        estimate = _estimate(recipe, replace(samples, resolution=resolution[usable]))
-    parameters = vars(estimate).values()
-    sound = np.isfinite(sum(p.reshape(len(p), -1).sum(axis=1) for p in parameters))
-    status[usable] = np.where(sound, Status.OK.value, Status.NOT_CONVERGED.value)
-    distribution.put(status == Status.OK, estimate.take(sound))
-    return Fitted(distribution, status, resolution)
+# At this share, speeds near zero lower a Weibull's shape by 2%.
+_MOST_NEAR_ZERO = 0.002
+# With calms below it, a lowest speed of this share of the mean raises a Weibull's shape by 10%.
+_COARSEST = 0.45
+_SPEEDS = Histogram(sectors=1, levels=1, top=MAX_SPEED)
+_PARAMETERS = {
+    "shape": ("shape parameter", "1"),
+    "scale": ("scale parameter", "m s-1"),
+    "location": ("location parameter", "m s-1"),
+    "weight": ("weight of the component", "1"),
+    "density": ("probability density at nodes from lower_speed to upper_speed", "s m-1"),
+    "lower_speed": ("speed at the first node", "m s-1"),
+    "upper_speed": ("speed at the last node", "m s-1"),
+}
+_GEV_SIGN = "positive for a heavy upper tail; SciPy's c has the opposite sign"
 
 
-def fit_records(
-    recipe: Recipe, sectors: int | None, speed: np.ndarray, direction: np.ndarray | None = None
-) -> tuple[np.ndarray, ...]:
-    """Fit (cell, time) records. Return the parameters, status, resolution, count and tally."""
-    return over_records(_fit_rows(recipe), sectors, speed, direction)
+@dataclass(frozen=True)
+class OfSamples(SampleStatistic):
+    """What `fit` and `compare` share: a row of samples for each cell or sector, and its counts."""
+
+    sharing: SectorSharing | None
+    calm: float
+
+    @property
+    def rows(self) -> tuple[str, ...]:
+        """The dimensions that a cell's rows add."""
+        return ("sector",) if self.sharing else ()
+
+    def outputs(self) -> dict[str, Output]:
+        calms = {"calm_fraction": Output("share of the speeds that are calm")}
+        if not self.sharing:
+            return calms
+        return calms | {
+            "frequency": Output("share of the sector in the wind that is not calm", dims=self.rows),
+            "count": counted("samples used in the sector", *self.rows),
+            "calm_count": counted("calm samples"),
+        }
+
+    def sizes(self) -> dict[str, int]:
+        return {"sector": self.sharing.sectors} if self.sharing else {}
+
+    def request(self) -> Request:
+        return self.sharing.histogram.request(self.calm) if self.sharing else Request(self.calm)
+
+    def gather(self, tile: Tile, tally: Tally) -> tuple[Samples, np.ndarray | None]:
+        """Return the rows of a whole record, whose tile is overwritten, and any sectors' shares."""
+        if not self.sharing:
+            return Samples.of_cells(tile), None
+        counts, shares = self.sharing.of_record(tile, tally)
+        return Samples.of_groups(tile, counts, self.sharing.owners, shares.shape[1]).shared(
+            shares
+        ), shares
+
+    def steps(self, tile: Tile, tally: Tally, resolution: float | str, share: float) -> np.ndarray:
+        """Return each row's resolution: as given, or a step that holds `share` of the samples."""
+        if isinstance(resolution, str):
+            counts = _SPEEDS.start(len(tile.speed), tile.weight is not None)
+            _SPEEDS.add(counts, tile._replace(bins=np.zeros_like(tile.bins[:1])))
+            step = _SPEEDS.speed_rounding(counts, tally).main_step(share)
+        else:
+            step = np.full(len(tile.speed), resolution)
+        return step.repeat(self.sharing.sectors) if self.sharing else step
+
+    def account(self, samples: Samples, tally: Tally, out: Summary) -> None:
+        """Write the counts, once the status of each row is there."""
+        out["status"][(tally.calm > 0) & (tally.calm == tally.valid)] = Status.ALL_CALM
+        out["caution"][tally.near_zero > 1 + _MOST_NEAR_ZERO * tally.valid] |= (
+            Caution.NEAR_ZERO_SPEEDS
+        )
+        with np.errstate(invalid="ignore"):
+            out["calm_fraction"][:] = tally.calm_0 / (tally.calm_0 + tally.wind_0)
+            if self.sharing:
+                total = samples.total.reshape(out["count"].shape)
+                out["frequency"][:] = total / total.sum(axis=1, keepdims=True)
+                out["count"].flat[:], out["calm_count"][:] = samples.count, tally.calm
+        if self.sharing and self.sharing.drop_undirected:
+            out["missing_count"] += (tally.undirected - tally.sentinel_directions).astype(np.int64)
+            out["excluded_count"] += tally.sentinel_directions.astype(np.int64)
 
 
-def fit_condensed(
-    recipe: Recipe, sectors: int | None, summary: np.ndarray
-) -> tuple[np.ndarray, ...]:
-    """Like `fit_records`, for the summaries of `condense`."""
-    return _over_cells(
-        _fit_rows(recipe), sectors, lambda part: condense.expand(summary[part]), *summary.shape
-    )
+@dataclass(frozen=True)
+class Fit(OfSamples):
+    """The parameters of one model."""
+
+    recipe: Recipe
+
+    def outputs(self) -> dict[str, Output]:
+        family = self.recipe.family
+        outputs = {
+            name: Output(
+                *_PARAMETERS[name],
+                self.rows + family.vector_axis[:1] * (name in family.vector_fields),
+                attrs={"comment": _GEV_SIGN} if (family, name) == (GEV, "shape") else {},
+            )
+            for name in family.field_names()
+        }
+        if self.recipe.resolution:
+            outputs["resolution"] = Output("step of the rounded speeds", "m s-1", self.rows)
+        return outputs | {"status": status_output(*self.rows)} | super().outputs()
+
+    def sizes(self) -> dict[str, int]:
+        family = self.recipe.family
+        return super().sizes() | dict([family.vector_axis] if family.vector_fields else [])
+
+    def describe(self, tile: Tile, tally: Tally, out: Summary) -> None:
+        step = self.steps(tile, tally, self.recipe.resolution, self.recipe.least_heaping)
+        samples, _ = self.gather(tile, tally)
+        self._write(replace(samples, resolution=step), tally, out)
+
+    @property
+    def mergeable(self) -> bool:
+        return self.recipe.estimator.takes_quadrature and not self.recipe.resolution
+
+    def start(self, cells: int, weighted: bool) -> Summary:
+        if not self.sharing:
+            return quadrature.start(cells, 1)
+        return quadrature.start(cells, self.sharing.groups) | self.sharing.histogram.start(
+            cells, weighted
+        )
+
+    def add(self, summary: Summary, tile: Tile) -> None:
+        if not self.sharing:
+            return quadrature.add(summary, Samples.of_cells(tile))
+        self.sharing.histogram.add(summary, tile)
+        counts = self.sharing.mark(tile)
+        quadrature.add(
+            summary, Samples.of_groups(tile, counts, self.sharing.owners, self.sharing.groups)
+        )
+
+    def merge(self, first: Summary, second: Summary) -> Summary:
+        return super().merge(first, second) | quadrature.merge(first, second)
+
+    def finish(self, summary: Summary, tally: Tally, out: Summary) -> None:
+        samples = quadrature.as_samples(summary)
+        if self.sharing:
+            samples = samples.shared(self.sharing.shares(summary, tally))
+        self._write(samples, tally, out)
+
+    def _write(self, samples: Samples, tally: Tally, out: Summary) -> None:
+        distribution, status = fit_samples(self.recipe, samples)
+        for name, values in {**vars(distribution), "status": status}.items():
+            out[name].flat[:] = values
+        if self.recipe.resolution:
+            out["resolution"].flat[:] = samples.resolution
+        self.account(samples, tally, out)
+        lowest, step = (
+            a.reshape(len(tally.calm), -1).min(1) for a in (samples.lowest, samples.resolution)
+        )
+        is_cut = (tally.calm > 0.02 * tally.valid) & (
+            lowest * (tally.wind_0 + 1e-300) > _COARSEST * tally.wind_1
+        )
+        is_cut &= (step == 0) & np.isfinite(lowest) & (tally.valid >= 100)
+        out["caution"][is_cut & (status == Status.OK).reshape(len(step), -1).any(1)] |= (
+            Caution.COARSE_ROUNDING
+        )
 
 
-def over_records(
-    work: RowWork, sectors: int | None, speed: np.ndarray, direction: np.ndarray | None
-) -> tuple[np.ndarray, ...]:
-    """Run `work` on (cell, time) records in batches. Return its arrays, the count and the tally."""
-
-    def samples_of(part: slice) -> tuple[Samples, np.ndarray]:
-        return gather(speed[part], None if direction is None else direction[part], sectors or 1)
-
-    return _over_cells(work, sectors, samples_of, *speed.shape)
-
-
-def _over_cells(
-    work: RowWork,
-    sectors: int | None,
-    samples_of: Callable[[slice], tuple[Samples, np.ndarray]],
-    cells: int,
-    length: int,
-) -> tuple[np.ndarray, ...]:
-    def run(part: slice) -> list[np.ndarray]:
-        samples, tally = samples_of(part)
-        lead = (len(tally),) if sectors is None else (len(tally), sectors)
-        rows = (*work(samples, tally), samples.count)
-        return [*(array.reshape(lead + array.shape[1:]) for array in rows), tally]
-
-    batches = map_slices(run, cells, **batch_limits(length))
-    return tuple(np.concatenate(arrays) for arrays in zip(*batches, strict=True))
-
-
-def _fit_rows(recipe: Recipe) -> RowWork:
-    def work(samples: Samples, tally: np.ndarray) -> list[np.ndarray]:
-        distribution, status, resolution = fit_samples(recipe, samples, tally)
-        return [*vars(distribution).values(), status, resolution]
-
-    return work
+def fit_samples(recipe: Recipe, samples: Samples) -> tuple[Distribution, np.ndarray]:
+    """Return a distribution and a `Status` for each row."""
+    status = np.zeros(samples.count.size, np.int8)
+    status[samples.highest - samples.lowest <= _CONSTANT * samples.highest] = Status.CONSTANT
+    status[samples.count < MODELS[recipe.model].min_samples] = Status.TOO_FEW_SAMPLES
+    status[samples.count == 0] = Status.NO_DATA
+    usable, distribution = status == Status.OK, _unfitted(recipe.family, status.size)
+    if usable.any():
+        with np.errstate(all="ignore"):
+            estimate = _estimate(recipe, samples.take(usable))
+        sound = np.isfinite(sum(p.reshape(len(p), -1).sum(axis=1) for p in vars(estimate).values()))
+        status[usable] = np.where(sound, Status.OK.value, Status.NOT_CONVERGED.value)
+        distribution.put(status == Status.OK, estimate.take(sound))
+    return distribution, status
 
 
 def _estimate(recipe: Recipe, samples: Samples) -> Distribution:
-    if not recipe.fits_intervals:
+    if not (recipe.fits_intervals and samples.resolution.any()):
         return recipe.estimator.estimate(samples, **recipe.options)
     # Repeated values can leave the likelihood of points without a peak to start from.
-    start = recipe.estimator.estimate(Samples.of(spread(samples), samples.size))
-    return fit_intervals(samples, cast(Parametric, start))
-
-
-def _resolution(recipe: Recipe, samples: Samples) -> np.ndarray | float:
-    if not isinstance(recipe.resolution, str):
-        return recipe.resolution
-    # Even a faint comb shows in a density, but intervals must suit most of the samples.
-    return find_resolution(samples, min_heaping=0.0 if recipe.model == "wavelet" else 0.5)
-
-
-def _screen(samples: Samples, minimum: int, tally: np.ndarray | None) -> np.ndarray:
-    status = np.zeros(samples.count.size, np.int8)
-    status[samples.highest - samples.lowest <= _CONSTANT * samples.highest] = Status.CONSTANT
-    status[samples.count < minimum] = Status.TOO_FEW_SAMPLES
-    status[samples.count == 0] = Status.NO_DATA
-    if tally is not None and tally.size:
-        all_calm = (tally[:, CALM] > 0) & (tally[:, CALM] == tally[:, VALID])
-        status.reshape(len(tally), -1)[all_calm] = Status.ALL_CALM
-    return status
+    return fit_intervals(samples, cast(Parametric, recipe.estimator.estimate(spread(samples))))
 
 
 def _unfitted(family: type[Distribution], rows: int) -> Distribution:

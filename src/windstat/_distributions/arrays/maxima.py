@@ -1,32 +1,64 @@
-"""Yearly maxima as a summary of each chunk, and the merging of such summaries."""
+"""Yearly maxima as a statistic of a cell."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from windstat._core.arrays.threads import map_slices
-from windstat._distributions.arrays.samples import batch_limits, for_kernel
-from windstat._distributions.kernels.maxima import FIELDS, HIGHEST, add_years
+from windstat._core.arrays.statistic import Output, Statistic, Summary, counted, status_output
+from windstat._core.arrays.tiles import Tally, Tile
+from windstat._core.kernels.status import Caution, Status
+from windstat._distributions.kernels.maxima import add_years
 
 _DAY = 86_400.0
+_YEAR = ("year",)
 
 
-def summarise(years: int, speed: np.ndarray, year: np.ndarray) -> np.ndarray:
-    """Return each cell's `FIELDS` for every year, flattened; `year` numbers the steps from 0."""
-    summary, year = np.zeros((len(speed), FIELDS, years)), np.array(year, np.int64)
-    map_slices(
-        lambda part: add_years(for_kernel(speed[part]), year, summary[part]),
-        len(speed),
-        **batch_limits(year.size),
-    )
-    return summary.reshape(len(speed), FIELDS * years)
+@dataclass(frozen=True)
+class Maxima(Statistic):
+    """The highest speed of each year that has `min_coverage` of its `full` count of samples.
 
+    The tiles' covariate numbers each step's year from 0, or is -1.
+    """
 
-def merge(summaries: np.ndarray) -> np.ndarray:
-    """Combine a stack of summaries of the same cells."""
-    chunks, cells, length = summaries.shape
-    fields = summaries.reshape(chunks, cells, FIELDS, length // FIELDS)
-    merged = fields.sum(axis=0)
-    merged[:, HIGHEST] = fields[:, :, HIGHEST].max(axis=0)
-    return merged.reshape(cells, length)
+    full: np.ndarray
+    min_coverage: float
+
+    def outputs(self) -> dict[str, Output]:
+        is_speed = {"standard_name": "wind_speed"}
+        return {
+            "wind_speed": Output("yearly maximum speed", "m s-1", _YEAR, attrs=is_speed),
+            "coverage": Output("share of the year with valid speeds", dims=_YEAR),
+            "count": counted("samples used", *_YEAR),
+            "missing_count": counted("missing samples", *_YEAR),
+            "excluded_count": counted("sentinels and impossible values", *_YEAR),
+            "status": status_output(*_YEAR),
+        }
+
+    def sizes(self) -> dict[str, int]:
+        return {"year": self.full.size}
+
+    def start(self, cells: int, weighted: bool) -> Summary:
+        shape = cells, self.full.size
+        return {"highest": np.zeros(shape), "counts": np.zeros((*shape, 3), np.int64)}
+
+    def add(self, summary: Summary, tile: Tile) -> None:
+        year = np.ravel(tile.covariate).astype(np.int64)  # type: ignore[arg-type]
+        add_years(tile.speed, year, summary["highest"], summary["counts"])
+
+    def merge(self, first: Summary, second: Summary) -> Summary:
+        return super().merge(first, second) | {
+            "highest": np.maximum(first["highest"], second["highest"])
+        }
+
+    def finish(self, summary: Summary, tally: Tally, out: Summary) -> None:
+        count, out["missing_count"][:], out["excluded_count"][:] = np.moveaxis(
+            summary["counts"], 2, 0
+        )
+        out["count"][:], out["coverage"][:] = count, np.minimum(count / self.full, 1)
+        reasons = [count == 0, out["coverage"] < self.min_coverage]
+        out["status"][:] = np.select(reasons, [Status.NO_DATA.value, Status.TOO_FEW_SAMPLES.value])
+        out["wind_speed"][:] = np.where(out["status"] == Status.OK, summary["highest"], np.nan)
+        out["caution"] &= ~Caution.UNEVEN_STEPS.value  # A maximum needs no weights.
 
 
 def full_counts(seconds: np.ndarray, year: np.ndarray, days: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """The mixture of two Weibull distributions, and its maximum-likelihood fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -20,7 +20,7 @@ from windstat._distributions.kernels.mixture import fill_likelihood
 # A component that closes in on one repeated value raises the likelihood without bound. Its shape
 # is held below this multiple of the single Weibull's, and a climb that ends there is discarded.
 _MAX_SHARPENING = 50.0
-_SCOUTS = 512  # Quantiles on which the starts are tried.
+_THINNED = 512  # Quantiles on which the starts are tried.
 _SPLITS = (0.1, 0.3, 0.5, 0.7, 0.9)
 
 
@@ -85,13 +85,14 @@ def mixture_by_likelihood(samples: Samples) -> WeibullMixture:
     """Return the highest peak of the likelihood, or the single Weibull twice if none beats it."""
     single = by_likelihood(samples)
     # In these units the single Weibull has shape and scale 1, and the likelihood mean(t) - 1.
-    logs = single.shape[:, None] * np.log(samples.ordered() / single.scale[:, None])
-    floor = samples.mean_of(logs) - 1
-    starts = _promising_starts(logs, samples.size)
+    samples = samples.ordered()
+    logs = single.shape[:, None] * np.log(samples.values / single.scale[:, None])
+    floor, weights = samples.mean_of(logs) - 1, samples.weights / samples.total[:, None]
+    starts = _promising_starts(replace(samples, values=logs))
 
     point, pending = np.zeros((floor.size, 5)), np.arange(floor.size)
     for start in starts:
-        ascent = _climb(logs, samples.size, pending, start[pending])
+        ascent = _climb(logs, weights, samples.size, pending, start[pending])
         found = ascent.converged & (ascent.value > floor[pending])
         point[pending[found]] = ascent.point[found]
         pending = pending[~found]
@@ -101,17 +102,15 @@ def mixture_by_likelihood(samples: Samples) -> WeibullMixture:
     )
 
 
-def _promising_starts(logs: np.ndarray, size: np.ndarray) -> np.ndarray:
+def _promising_starts(logs: Samples) -> np.ndarray:
     """Climb from several starts on a thinned sample; return (rank, row, 5), the best first."""
-    count = np.minimum(size, _SCOUTS)
-    ranks = np.arange(count.max()) + 0.5
-    index = (ranks * (size / count)[:, None]).astype(np.intp)
-    scouts = np.take_along_axis(logs, np.minimum(index, size[:, None] - 1), axis=1)
-    share = ranks / count[:, None]
+    count = np.minimum(logs.count, _THINNED)
+    share = (np.arange(count.max()) + 0.5) / count[:, None]
+    thinned = logs.at_ranks(np.floor(share * logs.count[:, None]))
     groups = [share < split for split in _SPLITS] + [np.abs(share - 0.5) < 0.25]
-    starts = np.concatenate([_split(scouts, first, ~first & (share < 1)) for first in groups])
-    rows = np.tile(np.arange(size.size), len(groups))
-    ascent = _climb(scouts, count, rows, starts)
+    starts = np.concatenate([_split(thinned, first, ~first & (share < 1)) for first in groups])
+    rows = np.tile(np.arange(count.size), len(groups))
+    ascent = _climb(thinned, np.ones_like(share) / count[:, None], count, rows, starts)
     value = np.where(ascent.converged, ascent.value, -np.inf).reshape(len(groups), -1)
     points = np.where(ascent.converged[:, None], ascent.point, starts).reshape(len(groups), -1, 5)
     return np.take_along_axis(points, np.argsort(-value, axis=0, kind="stable")[..., None], axis=0)
@@ -127,8 +126,10 @@ def _split(logs: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarra
     return np.column_stack([*columns, np.log(first.sum(axis=1) / second.sum(axis=1))])
 
 
-def _climb(logs: np.ndarray, size: np.ndarray, rows: np.ndarray, start: np.ndarray) -> Ascent:
-    likelihood = compiled_objective(fill_likelihood, logs, size, rows)
+def _climb(
+    logs: np.ndarray, weights: np.ndarray, size: np.ndarray, rows: np.ndarray, start: np.ndarray
+) -> Ascent:
+    likelihood = compiled_objective(fill_likelihood, logs, weights, size, rows)
 
     def objective(problems: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, ...]:
         value, gradient, hessian = likelihood(problems, points)

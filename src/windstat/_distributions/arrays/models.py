@@ -27,8 +27,8 @@ class Method:
 
     estimate: Callable[..., Distribution]
     options: Mapping[str, Any] = field(default_factory=dict)
-    #: Whether it gives the same answer for a condensed record.
-    condensable: bool = False
+    #: Whether it gives the same answer for the weighted speeds of `quadrature`.
+    takes_quadrature: bool = False
     #: Its default `resolution`, or None if it takes none.
     resolution: float | str | None = 0.0
 
@@ -43,11 +43,11 @@ class Model:
 
 
 def _likelihood(estimate: Callable[..., Distribution]) -> Method:
-    return Method(estimate, condensable=True)
+    return Method(estimate, takes_quadrature=True)
 
 
 def _moments(estimate: Callable[..., Distribution]) -> Method:
-    return Method(estimate, condensable=True, resolution=None)
+    return Method(estimate, takes_quadrature=True, resolution=None)
 
 
 def _wavelet(estimate: Callable[..., Distribution], **options: Any) -> Method:
@@ -62,8 +62,8 @@ MODELS = {
         {
             "mle": _likelihood(weibull.by_likelihood),
             "moments": _moments(weibull.by_moments),
-            "least_squares": Method(weibull.by_least_squares),
-            "wasp": Method(weibull.by_wasp),
+            "least_squares": Method(weibull.by_least_squares, resolution="auto"),
+            "wasp": Method(weibull.by_wasp, resolution="auto"),
         },
     ),
     "rayleigh": Model(
@@ -94,7 +94,9 @@ MODELS = {
         Weibull,
         {
             "mle": _likelihood(weibull.by_likelihood),
-            "boundary_value": Method(weibull.through_quantiles, {"quantiles": (0.25, 0.9)}),
+            "boundary_value": Method(
+                weibull.through_quantiles, {"quantiles": (0.25, 0.9)}, resolution="auto"
+            ),
         },
     ),
     "wavelet": Model(
@@ -185,6 +187,12 @@ class Recipe:
         return MODELS[self.model].methods[self.method]
 
     @property
+    def least_heaping(self) -> float:
+        """The share of the samples that a step must hold to count as their resolution."""
+        # Even a faint comb shows in a density, but intervals must suit most of the samples.
+        return 0.0 if self.model == "wavelet" else 0.5
+
+    @property
     def fits_intervals(self) -> bool:
         """Whether rounded values enter the likelihood as intervals."""
         return self.method == "mle" and bool(self.resolution)
@@ -200,7 +208,8 @@ def _where_it_applies(option: str) -> str:
     return f"It goes with {', '.join(takers)}." if takers else "No model takes it."
 
 
-def _resolution(value: Any) -> float | str:
+def checked_resolution(value: Any) -> float | str:
+    """Return "auto" or a step in m/s."""
     if isinstance(value, str):
         return one_of("resolution, unless a step in m/s,", value, ["auto"])
     return non_negative("resolution", value)
@@ -247,7 +256,7 @@ def _within(name: str, value: Any, minimum: int, maximum: int) -> int:
 
 
 _CHECKS: dict[str, Callable[[Any], Any]] = {
-    "resolution": _resolution,
+    "resolution": checked_resolution,
     "quantiles": _quantiles,
     "wavelet": _orthogonal_wavelet,
     "level": lambda value: _within("level", value, 1, wavelet.MAX_LEVEL),

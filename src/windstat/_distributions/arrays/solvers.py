@@ -66,14 +66,18 @@ def maximise(objective: Objective, start: np.ndarray, max_steps: int = 200) -> A
 
 
 def compiled_objective(
-    fill: Callable[..., None], values: np.ndarray, size: np.ndarray, rows: np.ndarray
+    fill: Callable[..., None],
+    values: np.ndarray,
+    weights: np.ndarray,
+    size: np.ndarray,
+    rows: np.ndarray,
 ) -> Objective:
     """Return the objective of a likelihood kernel, where problem i fits row ``rows[i]``."""
 
     def objective(problems: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, ...]:
         count, free = points.shape
         outputs = np.empty(count), np.zeros((count, free)), np.zeros((count, free, free))
-        fill(values, size, rows[problems], points, *outputs)
+        fill(values, weights, size, rows[problems], points, *outputs)
         return outputs
 
     return objective

@@ -13,7 +13,7 @@ import numpy as np
 import pywt
 from scipy.fft import irfft, rfft, rfftfreq
 
-from windstat._distributions.arrays.rounding import spread
+from windstat._distributions.arrays.intervals import spread
 from windstat._distributions.arrays.samples import Samples
 from windstat._distributions.arrays.tabulated import NODES, Tabulated
 
@@ -63,10 +63,10 @@ def binned(samples: Samples, bins: int | None, **shrinkage: Any) -> Tabulated:
     def estimate(part: Samples, count: int) -> Tabulated:
         lower, upper = _range(part, margin=0)
         shares = _histogram(part, lower, upper, count)
-        smooth = _denoise(shares, rule, "symmetric", count, _noise(shares, part.size))
-        return _tabulate(smooth, lower, upper, part.size)
+        smooth = _denoise(shares, rule, "symmetric", count, _noise(shares, part.count))
+        return _tabulate(smooth, lower, upper, part.count)
 
-    counts = _quarter_of(samples.size) if bins is None else np.full(samples.size.size, bins)
+    counts = _quarter_of(samples.count) if bins is None else np.full(samples.size.size, bins)
     return _in_batches(estimate, samples, counts)
 
 
@@ -81,9 +81,9 @@ def empirical(samples: Samples, bins: int | None, **shrinkage: Any) -> Tabulated
     def estimate(part: Samples, count: int) -> Tabulated:
         lower, upper = _range(part, margin=0.1)
         fine = _histogram(part, lower, upper, count << _CASCADE)
-        noise = _noise(fine.reshape(len(fine), count, -1).sum(axis=2), part.size)
+        noise = _noise(fine.reshape(len(fine), count, -1).sum(axis=2), part.count)
         smooth = _denoise(fine * 2 ** (_CASCADE / 2), rule, "zero", count, noise, drop=_CASCADE)
-        return _tabulate(smooth, lower, upper, part.size)
+        return _tabulate(smooth, lower, upper, part.count)
 
     return _in_batches(estimate, samples, np.full(samples.size.size, bins or _EMPIRICAL_BINS))
 
@@ -103,14 +103,14 @@ def invariant(samples: Samples, **shrinkage: Any) -> Tabulated:
         coefficients = irfft(signal * response)
         details = coefficients[:, :-1]
         if rule.threshold is None and rule.thresholding is None:
-            variance = spectrum * squared[:-1] / part.size[:, None, None]
+            variance = spectrum * squared[:-1] / part.count[:, None, None]
             details *= _garrote(details, variance, widths[:-1])
         else:
-            noise = _noise(shares, part.size)
+            noise = _noise(shares, part.count)
             for index in range(details.shape[1]):
                 details[:, index] = rule.apply(details[:, index], index + 1, count, noise)
         smooth = irfft(np.sum(rfft(coefficients) * (response.conj() / widths), axis=1))
-        return _tabulate(smooth[:, :count], lower, upper, part.size)
+        return _tabulate(smooth[:, :count], lower, upper, part.count)
 
     return _in_batches(estimate, samples, np.full(samples.size.size, MAX_BINS))
 
@@ -223,7 +223,7 @@ def _in_batches(
 ) -> Tabulated:
     """Estimate rows of equal bin count together, a cache-sized batch at a time."""
     if samples.resolution.any():
-        samples = replace(samples, values=spread(samples))
+        samples = replace(spread(samples), lowest=samples.lowest, highest=samples.highest)
     table = Tabulated(np.empty((bins.size, NODES)), np.empty(bins.size), np.empty(bins.size))
     for count in np.unique(bins):
         alike = np.flatnonzero(bins == count)

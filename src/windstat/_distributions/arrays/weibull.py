@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from windstat._distributions.arrays.families import Gamma, Lognormal, Rayleigh, Weibull
-from windstat._distributions.arrays.rounding import spread
+from windstat._distributions.arrays.intervals import spread
 from windstat._distributions.arrays.samples import Samples
 from windstat._distributions.arrays.solvers import bisect
 from windstat._distributions.kernels.gumbel import fit_rows
@@ -35,8 +35,8 @@ def _log_moment_ratio(x: np.ndarray) -> np.ndarray:
 
 def by_least_squares(samples: Samples) -> Weibull:
     """Regress ln(-ln(1 - F)) on ln(v), with the median ranks F = (i - 0.3) / (n + 0.4)."""
-    x = np.log(spread(samples))
-    share = (np.arange(x.shape[1]) + 0.7) / (samples.size[:, None] + 0.4)
+    samples = spread(samples)
+    x, share = np.log(samples.values), (samples.ranks() + 0.7) / (samples.count[:, None] + 0.4)
     y = np.log(-np.log1p(-share))
     centre = samples.mean_of(x)
     x -= centre[:, None]
@@ -48,8 +48,8 @@ def by_wasp(samples: Samples) -> Weibull:
     """Keep the mean cube, and the share of time above the record's mean speed."""
     v = samples.values
     mean, mean_cube = samples.mean_of(v), samples.mean_of(v * v * v)
-    above = spread(samples) if samples.resolution.any() else v
-    target = np.log(-np.log(samples.mean_of(above > mean[:, None])))
+    samples = spread(samples) if samples.resolution.any() else samples
+    target = np.log(-np.log(samples.mean_of(samples.values > mean[:, None])))
     skew = np.log(mean_cube / mean**3) / 3
 
     def excess(log_k: np.ndarray) -> np.ndarray:
@@ -62,11 +62,7 @@ def by_wasp(samples: Samples) -> Weibull:
 
 def through_quantiles(samples: Samples, quantiles: tuple[float, float]) -> Weibull:
     """Solve the boundary-value problem: pass through two quantiles of the record."""
-    ordered = spread(samples)
-    position = np.multiply.outer(samples.size - 1, quantiles)
-    below = position.astype(np.intp)
-    left, right = (np.take_along_axis(ordered, index, axis=1) for index in (below, below + 1))
-    x = np.log(left + (position - below) * (right - left))
+    x = np.log(spread(samples).at_ranks(np.multiply.outer(samples.count - 1, quantiles)))
     y = np.log(-np.log1p(-np.array(quantiles)))
     shape = (y[1] - y[0]) / (x[:, 1] - x[:, 0])
     return Weibull(shape, np.exp(x[:, 0] - y[0] / shape))

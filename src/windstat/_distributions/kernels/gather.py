@@ -1,80 +1,110 @@
-"""Sorting a record's samples into those that are fitted and those that are only counted."""
+"""Laying out the samples that are fitted in rows, each with its weight.
 
-import math
+`weights` has a row for each row of speeds, or none if the samples all weigh the same.
+"""
 
 import numpy as np
 
 from windstat._core.kernels.compile import kernel
-from windstat._core.kernels.samples import is_direction, is_speed
+from windstat._core.kernels.samples import is_speed
 
-# Columns of a tally. VALID counts every possible speed: calms, and those without a direction too.
-VALID, CALM, MISSING, EXCLUDED = range(4)
-TALLY_SIZE = 4
-
-
-@kernel
-def gather(speed: np.ndarray, values: np.ndarray, size: np.ndarray, tally: np.ndarray) -> None:
-    """Move each cell's speeds above zero to the front of its row of `values`, and pad with NaN."""
-    steps = speed.shape[1]
-    for cell in range(speed.shape[0]):
-        record, row = speed[cell], values[cell]
-        valid = calm = missing = 0
-        for i in range(steps):
-            row[i] = record[i]
-            valid += is_speed(record[i])
-            calm += record[i] == 0.0
-            missing += record[i] != record[i]
-        if valid - calm < steps:
-            _close_gaps(row)
-        size[cell] = valid - calm
-        tally[cell, VALID], tally[cell, CALM] = valid, calm
-        tally[cell, MISSING], tally[cell, EXCLUDED] = missing, steps - valid - missing
+# Speeds that come from float32 components repeat only this closely.
+_SAME = 1e-6
 
 
 @kernel
-def _close_gaps(row: np.ndarray) -> None:
-    kept = np.uint64(0)
-    for i in range(row.size):
-        value = row[i]
-        row[kept] = value
-        kept += np.uint64(is_speed(value) & (value > 0.0))
-    for i in range(int(kept), row.size):
-        row[i] = np.nan
+def close_gaps(speed: np.ndarray, weights: np.ndarray, calm: float, size: np.ndarray) -> None:
+    """Move each row's `size` valid speeds from `calm` up to its front, and pad with NaN."""
+    for cell in range(len(speed)):
+        row, kept = speed[cell], np.uint64(0)
+        if size[cell] == len(row):
+            continue
+        for i in range(len(row)):
+            value = row[kept] = row[i]
+            if len(weights):
+                weights[cell, kept] = weights[cell, i]
+            kept += np.uint64(is_speed(value) & (value >= calm))
+        for i in range(int(kept), len(row)):
+            row[i] = np.nan
 
 
 @kernel
-def count_sectors(
-    speed: np.ndarray,
-    direction: np.ndarray,
-    sector: np.ndarray,
+def sort_into_groups(
+    values: np.ndarray,
+    bins: np.ndarray,
+    owners: np.ndarray,
+    width: int,
+    ends: np.ndarray,
+    rows: np.ndarray,
+) -> None:
+    """Put each cell's values into a row of `width` for each owner of its bins, padded with NaN.
+
+    `rows` is flat, with one spare place, which takes the groups that it has no rows for.
+    `ends` is work space, with a place for every group.
+    """
+    count, spare = (len(rows) - 1) // max(len(bins) * width, 1), len(rows) - 1
+    for cell in range(len(bins)):
+        source, own = values[cell % len(values)], bins[cell]
+        for group in range(len(ends)):
+            ends[group] = (cell * count + group) * width if group < count else spare
+        for i in range(len(source)):
+            group = owners[np.uint32(own[i])]
+            place = ends[group]
+            ends[group], rows[place] = place + np.uint64(group < count), source[i]
+        for group in range(count):
+            for place in range(ends[group], np.uint64((cell * count + group + 1) * width)):
+                rows[place] = np.nan
+
+
+@kernel
+def find_ends(bits: np.ndarray, size: np.ndarray, ends: np.ndarray) -> None:
+    """Lower ``ends[0]`` and raise ``ends[1]`` to the range of each row's first `size` values.
+
+    Positive floats are viewed as integers, which keep their order and let the loop vectorise.
+    """
+    for row in range(len(bits)):
+        lowest, highest = ends[0, row], ends[1, row]
+        for i in range(size[row]):
+            lowest, highest = min(lowest, bits[row, i]), max(highest, bits[row, i])
+        ends[0, row], ends[1, row] = lowest, highest
+
+
+@kernel
+def share_groups(
+    values: np.ndarray,
+    weights: np.ndarray,
     size: np.ndarray,
-    tally: np.ndarray,
+    shares: np.ndarray,
+    shared_values: np.ndarray,
+    shared_weights: np.ndarray,
 ) -> None:
-    """Count the samples of each (cell, sector), and set `sector` to -1 for the others."""
-    for cell in range(speed.shape[0]):
-        for i in range(speed.shape[1]):
-            value, angle = speed[cell, i], direction[cell, i]
-            tally[cell, VALID] += is_speed(value)
-            if value == 0.0:
-                tally[cell, CALM] += 1
-            elif not is_speed(value):
-                tally[cell, MISSING if math.isnan(value) else EXCLUDED] += 1
-            elif not is_direction(angle):
-                tally[cell, MISSING if math.isnan(angle) else EXCLUDED] += 1
-            else:
-                size[cell, sector[cell, i]] += 1
-                continue
-            sector[cell, i] = -1
+    """Join the rows of the groups into those of the sectors that have `shares` in them."""
+    cells, groups, sectors = shares.shape
+    for row in range(cells * sectors):
+        cell, end = row // sectors, 0
+        for group in range(groups):
+            source, share = cell * groups + group, shares[cell, group, row % sectors]
+            for i in range(size[source] if share > 0.0 else 0):
+                shared_values[row, end] = values[source, i]
+                shared_weights[row, end] = share * weights[source % len(weights), i]
+                end += 1
 
 
 @kernel
-def gather_sectors(
-    speed: np.ndarray, sector: np.ndarray, values: np.ndarray, filled: np.ndarray
+def find_ties(
+    values: np.ndarray,
+    weights: np.ndarray,
+    size: np.ndarray,
+    distinct: np.ndarray,
+    masses: np.ndarray,
+    which: np.ndarray,
 ) -> None:
-    """Append each speed that has a sector to its row of `values`, on (cell, sector, sample)."""
-    for cell in range(speed.shape[0]):
-        for i in range(speed.shape[1]):
-            k = sector[cell, i]
-            if k >= 0:
-                values[cell, k, filled[cell, k]] = speed[cell, i]
-                filled[cell, k] += 1
+    """Write each sorted row's distinct values, their total weights, and each sample's place."""
+    for row in range(len(values)):
+        k = -1
+        for i in range(size[row]):
+            if k < 0 or values[row, i] - distinct[row, k] > _SAME * abs(values[row, i]):
+                k += 1
+                distinct[row, k] = values[row, i]
+            masses[row, k] += weights[row % len(weights), i]
+            which[row, i] = k

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from windstat._core.kernels.compile import inline, vector_kernel
-from windstat._distributions.kernels.elementary import exp, log
+from windstat._core.kernels.elementary import exp, log
 
 # Below -1 the likelihood has no maximum. It also grows without bound for huge shapes.
 MIN_SHAPE, MAX_SHAPE = -1.0, 5.0
@@ -28,6 +28,7 @@ def _reduced_variate(z: float, shape: float, r: float) -> tuple[float, float, fl
 @vector_kernel
 def fill_likelihood(
     values: np.ndarray,
+    weights: np.ndarray,
     size: np.ndarray,
     rows: np.ndarray,
     points: np.ndarray,
@@ -40,11 +41,11 @@ def fill_likelihood(
     One sample gives -ln(scale) - (1 + shape) y - exp(-y). Only the Hessian's lower half is set.
     """
     for j in range(rows.size):
-        x, n = values[rows[j]], size[rows[j]]
+        x, w = values[rows[j]], weights[rows[j] % len(weights)]
         location, rate, shape = points[j, 0], math.exp(-points[j, 1]), points[j, 2]
         outside = 0
-        total = g0 = g1 = g2 = h00 = h10 = h11 = h20 = h21 = h22 = 0.0
-        for i in range(n):
+        n = total = g0 = g1 = g2 = h00 = h10 = h11 = h20 = h21 = h22 = 0.0
+        for i in range(size[rows[j]]):
             z = (x[i] - location) * rate
             outside += shape * z <= -1.0
             r = 1.0 / (1.0 + shape * z)
@@ -52,16 +53,17 @@ def fill_likelihood(
             tail, zr = exp(-y), z * r
             pull = tail - 1.0 - shape
             cross = tail * slope + pull * zr + 1.0
-            total -= (1.0 + shape) * y + tail
-            g0 -= pull * r
-            g1 -= pull * zr
-            g2 += pull * slope - y
-            h00 -= (tail + pull * shape) * r * r
-            h10 += (pull * r - tail * zr) * r
-            h11 += (pull * r - tail * zr) * zr
-            h20 += cross * r
-            h21 += cross * zr
-            h22 += pull * bend - (tail * slope + 2.0) * slope
+            n += w[i]
+            total -= w[i] * ((1.0 + shape) * y + tail)
+            g0 -= w[i] * pull * r
+            g1 -= w[i] * pull * zr
+            g2 += w[i] * (pull * slope - y)
+            h00 -= w[i] * (tail + pull * shape) * r * r
+            h10 += w[i] * (pull * r - tail * zr) * r
+            h11 += w[i] * (pull * r - tail * zr) * zr
+            h20 += w[i] * cross * r
+            h21 += w[i] * cross * zr
+            h22 += w[i] * (pull * bend - (tail * slope + 2.0) * slope)
         allowed = outside == 0 and MIN_SHAPE < shape < MAX_SHAPE
         value[j] = total / n - points[j, 1] if allowed else -np.inf
         g, h = gradient[j], hessian[j]

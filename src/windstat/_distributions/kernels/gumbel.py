@@ -8,12 +8,14 @@ import math
 
 import numpy as np
 
-from windstat._core.kernels.compile import vector_kernel
-from windstat._distributions.kernels.elementary import exp, log
+from windstat._core.kernels.compile import subroutine, vector_kernel
+from windstat._core.kernels.elementary import exp, log
 
-# Halley's method cubes the error, so a step this small leaves about 1e-12.
-_LAST_STEP = 1e-4
+# The first term that the series of `_solve` lacks, times 8!, may be this large: about 1e-11 in k.
+_TRUNCATION = 1e-7
 _MAX_STEPS = 60
+_INVERSE_FACTORIALS = tuple(1 / math.factorial(j) for j in range(9))
+_WIDEST_BRACKET = 60.0  # 1 + ln of the total weight over that of the highest sample
 
 
 @vector_kernel
@@ -43,39 +45,51 @@ def fit_rows(
         fitted[0, row], fitted[1, row] = _solve(t, weights[row % weights.shape[0]])
 
 
-@vector_kernel
+@subroutine
 def _solve(t: np.ndarray, w: np.ndarray) -> tuple[float, float]:
-    """Solve sum(t e**kt) / sum(e**kt) - mean(t) = 1/k by Halley's method within a bracket."""
+    """Solve sum(t e**kt) / sum(e**kt) - mean(t) = 1/k within a bracket.
+
+    One pass over the samples gives the Taylor series of sum(e**kt) about a trial k, on which
+    Newton's method then runs. A first trial from the variance is usually near enough.
+    """
     count = total = squares = 0.0
     for i in range(t.size):
-        count += w[i]
-        total += w[i] * t[i]
-        squares += w[i] * t[i] * t[i]
+        count, total, squares = count + w[i], total + w[i] * t[i], squares + w[i] * t[i] * t[i]
     mean = total / count
-    low, high = -1 / mean, -(1 + math.log(count)) / mean
+    low, high = -1 / mean, -_WIDEST_BRACKET / mean
     k = min(max(math.pi / math.sqrt(6 * abs(squares / count - mean * mean)), low), high)
+    centre = mean + np.euler_gamma / k
     for _ in range(_MAX_STEPS):
-        mass, centre, variance, skew = tilted_cumulants(t, w, k)
-        residual, slope = centre - mean - 1 / k, variance + 1 / (k * k)
-        step = -residual / (slope - 0.5 * residual * (skew - 2 / (k * k * k)) / slope)
-        if abs(step) < _LAST_STEP * k and abs(residual) < _LAST_STEP * k * slope:
-            growth = step * (centre + step * (variance / 2 + step * skew / 6))
-            return k + step, (math.log(mass / count) + growth) / (k + step)
-        low, high = (k, high) if residual < 0 else (low, k)
-        k = k + step if low <= k + step <= high else math.sqrt(low * high)
+        sums = _tilted_moments(t, w, k, centre)
+        step, rising = 0.0, k * (centre - mean) + sums[1] / sums[0] < 1
+        for _ in range(4):
+            mass = first = second = 0.0
+            for j in range(8, -1, -1):  # Horner's scheme, with the two derivatives
+                second, first = second * step + 2 * first, first * step + mass
+                mass = mass * step + sums[j] * _INVERSE_FACTORIALS[j]
+            shift, stretch = first / mass, 1 / (1 + step)
+            change = (k * (mean - centre) - shift + stretch) / (
+                second / mass - shift * shift + stretch * stretch
+            )
+            step = min(max(step + change, -0.5), 0.5)
+        # Skewed samples lie far from the centre, where the series converges more slowly.
+        if abs(change) < 1e-11 and step**8 * abs(sums[8]) < _TRUNCATION * sums[0]:
+            return k * (1 + step), (math.log(mass / count) / k + step * centre) / (1 + step)
+        low, high = (k, high) if rising else (low, k)
+        centre += sums[1] / sums[0] / k
+        k = k * (1 + step) if low < k * (1 + step) < high else math.sqrt(low * high)
     return np.nan, np.nan
 
 
-@vector_kernel
-def tilted_cumulants(t: np.ndarray, w: np.ndarray, k: float) -> tuple[float, float, float, float]:
-    """Return the sum of the weights w e**kt, and the first three cumulants of t under them."""
-    mass = first = second = third = 0.0
+@subroutine
+def _tilted_moments(t: np.ndarray, w: np.ndarray, k: float, centre: float) -> tuple[float, ...]:
+    """Return the sums of w e**kt z**j for j from 0 to 8, where z = k (t - centre)."""
+    s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = s8 = 0.0
     for i in range(t.size):
-        term = w[i] * exp(k * t[i])
-        mass += term
-        first += term * t[i]
-        second += term * t[i] * t[i]
-        third += term * t[i] * t[i] * t[i]
-    centre = first / mass
-    variance = second / mass - centre * centre
-    return mass, centre, variance, third / mass - centre * (3 * variance + centre * centre)
+        even, z = w[i] * exp(k * t[i]), k * (t[i] - centre)
+        square = z * z
+        s0, s1, even = s0 + even, s1 + even * z, even * square
+        s2, s3, even = s2 + even, s3 + even * z, even * square
+        s4, s5, even = s4 + even, s5 + even * z, even * square
+        s6, s7, s8 = s6 + even, s7 + even * z, s8 + even * square
+    return s0, s1, s2, s3, s4, s5, s6, s7, s8

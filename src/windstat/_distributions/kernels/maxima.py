@@ -5,13 +5,13 @@ import numpy as np
 from windstat._core.kernels.compile import kernel
 from windstat._core.kernels.samples import is_speed
 
-HIGHEST, VALID, MISSING, EXCLUDED = range(4)
-FIELDS = 4
-
 
 @kernel
-def add_years(speed: np.ndarray, year: np.ndarray, summary: np.ndarray) -> None:
-    """Add (cell, time) speeds to a (cell, field, year) summary. A year of -1 is passed over."""
+def add_years(speed: np.ndarray, year: np.ndarray, maxima: np.ndarray, counts: np.ndarray) -> None:
+    """Raise each (cell, year)'s maximum, and count its valid, missing and excluded speeds.
+
+    A year of -1 is passed over.
+    """
     for cell in range(speed.shape[0]):
         start = 0
         while start < year.size:
@@ -23,9 +23,8 @@ def add_years(speed: np.ndarray, year: np.ndarray, summary: np.ndarray) -> None:
                 missing += value != value
                 stop += 1
             if year[start] >= 0:
-                fields = summary[cell, :, year[start]]
-                fields[HIGHEST] = max(fields[HIGHEST], highest)
-                fields[VALID] += valid
-                fields[MISSING] += missing
-                fields[EXCLUDED] += stop - start - valid - missing
+                maxima[cell, year[start]] = max(maxima[cell, year[start]], highest)
+                own = counts[cell, year[start]]
+                own[0], own[1] = own[0] + valid, own[1] + missing
+                own[2] += stop - start - valid - missing
             start = stop

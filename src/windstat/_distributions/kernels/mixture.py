@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from windstat._core.kernels.compile import vector_kernel
-from windstat._distributions.kernels.elementary import exp, log
+from windstat._core.kernels.elementary import exp, log
 
 _MAX_EXPONENT = 200.0  # Keeps products of exp(u) finite.
 
@@ -13,6 +13,7 @@ _MAX_EXPONENT = 200.0  # Keeps products of exp(u) finite.
 @vector_kernel
 def fill_likelihood(
     logs: np.ndarray,
+    weights: np.ndarray,
     size: np.ndarray,
     rows: np.ndarray,
     points: np.ndarray,
@@ -23,27 +24,31 @@ def fill_likelihood(
     """Write the mean log-likelihood of `rows` of log speeds, and its derivatives.
 
     A point is (ln shape, ln scale) of each component, then the log-odds of the first. `gradient`
-    and `hessian` must hold zeros; only the Hessian's lower half is set.
+    and `hessian` must hold zeros; only the Hessian's lower half is set. Each row of `weights`
+    adds up to 1.
     """
     shares, contrast = np.empty((2, logs.shape[1])), np.ones((5, logs.shape[1]))
     for j in range(rows.size):
         t, point, g, h = logs[rows[j], : size[rows[j]]], points[j], gradient[j], hessian[j]
-        value[j], claimed = _share_out(t, point, shares[0], shares[1])
+        w = weights[rows[j]]
+        value[j], claimed = _share_out(t, w, point, shares[0], shares[1])
         for component in range(2):
-            _add_component(t, point, component, shares[component], contrast, g, h)
+            _add_component(t, w, point, component, shares[component], contrast, g, h)
         weight = 1.0 / (1.0 + math.exp(-point[4]))
         g[4], h[4, 4] = claimed - weight, -weight * (1.0 - weight)
         for a in range(5):
             for b in range(a + 1):
                 total = 0.0
                 for i in range(t.size):
-                    total += (shares[0, i] * contrast[a, i]) * (shares[1, i] * contrast[b, i])
-                h[a, b] += total / t.size
+                    total += (
+                        w[i] * (shares[0, i] * contrast[a, i]) * (shares[1, i] * contrast[b, i])
+                    )
+                h[a, b] += total
 
 
 @vector_kernel
 def _share_out(
-    t: np.ndarray, point: np.ndarray, first: np.ndarray, second: np.ndarray
+    t: np.ndarray, w: np.ndarray, point: np.ndarray, first: np.ndarray, second: np.ndarray
 ) -> tuple[float, float]:
     """Write each sample's chance of either component; return the likelihood and mean(first)."""
     shape1, shape2, centre1, centre2 = math.exp(point[0]), math.exp(point[2]), point[1], point[3]
@@ -58,14 +63,15 @@ def _share_out(
         larger = 1.0 / (1.0 + odds)
         share = larger if log1 > log2 else odds * larger
         first[i], second[i] = share, odds * larger if log1 > log2 else larger
-        claimed += share
-        total += max(log1, log2) + log(1.0 + odds)
-    return total / t.size, claimed / t.size
+        claimed += w[i] * share
+        total += w[i] * (max(log1, log2) + log(1.0 + odds))
+    return total, claimed
 
 
 @vector_kernel
 def _add_component(
     t: np.ndarray,
+    w: np.ndarray,
     point: np.ndarray,
     component: int,
     share: np.ndarray,
@@ -82,10 +88,10 @@ def _add_component(
         hazard = exp(u)
         score_a, score_b = 1.0 + u * (1.0 - hazard), shape * (hazard - 1.0)
         by_shape[i], by_scale[i] = sign * score_a, sign * score_b
-        ga += share[i] * score_a
-        gb += share[i] * score_b
-        haa += share[i] * (score_a - 1.0 - u * u * hazard)
-        hab += share[i] * (score_b + shape * u * hazard)
-        hbb -= share[i] * shape * shape * hazard
-    gradient[a], gradient[b] = ga / t.size, gb / t.size
-    hessian[a, a], hessian[b, a], hessian[b, b] = haa / t.size, hab / t.size, hbb / t.size
+        ga += w[i] * share[i] * score_a
+        gb += w[i] * share[i] * score_b
+        haa += w[i] * share[i] * (score_a - 1.0 - u * u * hazard)
+        hab += w[i] * share[i] * (score_b + shape * u * hazard)
+        hbb -= w[i] * share[i] * shape * shape * hazard
+    gradient[a], gradient[b] = ga, gb
+    hessian[a, a], hessian[b, a], hessian[b, b] = haa, hab, hbb

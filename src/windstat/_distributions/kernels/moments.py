@@ -1,9 +1,9 @@
-"""Moments of weighted samples, and the sums that condense a record to a few such samples."""
+"""Moments of weighted samples, and the sums that reduce a record to a few such samples."""
 
 import numpy as np
 
 from windstat._core.kernels.compile import vector_kernel
-from windstat._distributions.kernels.elementary import log
+from windstat._core.kernels.elementary import log
 
 _BLOCK = 512  # Three buffers of this length stay in the first-level cache.
 

@@ -2,30 +2,22 @@
 
 import json
 from collections.abc import Hashable, Mapping, Sequence
-from functools import partial
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
 
-from windstat._core.arrays.arguments import positive
-from windstat._core.labelled.results import described, status_variable
+from windstat._core.arrays.arguments import non_negative, positive
+from windstat._core.labelled.engine import Cells, Weights
 from windstat._core.labelled.source import Source
-from windstat._distributions.arrays.models import Recipe
-from windstat._distributions.arrays.scores import SCORES, score_records
-from windstat._distributions.labelled.fit import finsler_exponent
-from windstat._distributions.labelled.records import Output, Records
+from windstat._distributions.arrays.extreme_families import Extreme
+from windstat._distributions.arrays.models import Recipe, checked_resolution
+from windstat._distributions.arrays.scores import Comparison
+from windstat._distributions.labelled.fit import finsler_exponent, sector_coords, sector_sharing
 
 _USUAL = ("weibull", "rayleigh", "lognormal", "gamma", "weibull_mixture", "wavelet")
 _NARROWEST_BIN = 0.01
-_DESCRIPTIONS = {
-    "log_likelihood": ("log-likelihood, for speed in m/s", "1"),
-    "aic": ("Akaike information criterion", "1"),
-    "ks_distance": ("Kolmogorov-Smirnov distance", "1"),
-    "rmse": ("root mean square difference from the histogram", "s m-1"),
-    "entropy": ("entropy in nats, for speed in m/s", "1"),
-    "power_density_error": ("relative error of the power density", "1"),
-}
 
 _Models = str | Sequence[str] | Mapping[str, Mapping[str, Any]]
 
@@ -37,6 +29,10 @@ def compare(
     dim: Hashable = "time",
     sectors: int | None = None,
     bin_width: float = 1.0,
+    resolution: float | str = "auto",
+    weights: Weights = None,
+    undirected: str = "spread",
+    calm: float = 0.0,
     **source: Unpack[Source],
 ) -> xr.Dataset:
     """Fit several models, and score each on the record's speeds above zero.
@@ -53,6 +49,12 @@ def compare(
         Score this many direction sectors separately.
     bin_width : float
         Width in m/s of the histogram's bins for ``rmse``. They are centred on its multiples.
+    resolution : float or "auto"
+        The step in m/s to which the record was rounded; "auto" finds it for each cell. Each value
+        is scored as the interval that rounds to it, and parametric models that are given no
+        resolution of their own are fitted with this one. Zero takes values as exact.
+    weights, undirected, calm : optional
+        As in `fit`.
     speed, direction, u, v : str or DataArray, optional
         Where the wind is, if it is not found by its name.
     units : str, optional
@@ -61,34 +63,31 @@ def compare(
     Returns
     -------
     Dataset
-        Along "model": ``log_likelihood``; ``aic``, NaN for the wavelet; ``ks_distance``; ``rmse``
-        of the density against the histogram, per m/s; ``entropy`` in nats;
-        ``power_density_error`` as a fraction of the record's; and ``status``. The counts are those
-        of `fit`. Lazy if the input is.
+        Along "model": ``held_out_log_likelihood``, of blocks of time that are held out in turn,
+        by which to choose among them; ``log_likelihood``; ``aic``, NaN for the wavelet;
+        ``ks_distance``; ``rmse`` of the density against the histogram, per m/s; ``entropy`` in
+        nats; ``power_density_error`` as a fraction of the record's; and ``status``. The counts
+        and ``caution`` are those of `fit`. Lazy if the input is.
     """
-    recipes = _recipes(models)
+    resolution = checked_resolution(resolution)
+    recipes, sharing = _recipes(models, resolution), sector_sharing(sectors, undirected)
     if positive("bin_width", bin_width) < _NARROWEST_BIN:
         raise ValueError(f"bin_width must be at least {_NARROWEST_BIN} m/s; got {bin_width!r}.")
-    records = Records.find(obj, dim, sectors, source)
-    axis = ("model", len(recipes))
-    *scores, status, count, tally = records.apply_whole(
-        partial(score_records, list(recipes.values()), bin_width),
-        [*[Output(axis=axis)] * len(SCORES), Output(np.int8, axis)],
+    scores = Comparison(
+        sharing, non_negative("calm", calm), tuple(recipes.values()), bin_width, resolution
     )
-    variables = {
-        name: described(score, *_DESCRIPTIONS[name])
-        for name, score in zip(SCORES, scores, strict=True)
-    }
-    variables["status"] = status_variable(status)
+    of_extremes = any(issubclass(recipe.family, Extreme) for recipe in recipes.values())
+    cells = Cells.find(
+        obj, dim, source, directional=bool(sharing), weights=weights, maxima=of_extremes
+    )
     fits = json.dumps({label: recipe.settings() for label, recipe in recipes.items()})
-    settings = {"bin_width": bin_width, "fits": fits}
-    result = records.result("comparison", variables, count, tally, settings)
-    return result.assign_coords(
-        model=("model", np.array(list(recipes), object), {"long_name": "model"})
-    )
+    settings = {"bin_width": bin_width, "resolution": resolution, "fits": fits, "sectors": sectors}
+    labels = {"model": ("model", np.array(list(recipes), object), {"long_name": "model"})}
+    variables = cells.run(scores, cells.folds()[0])
+    return cells.result("comparison", variables, settings, labels | sector_coords(sharing))
 
 
-def _recipes(models: _Models) -> dict[str, Recipe]:
+def _recipes(models: _Models, resolution: float | str) -> dict[str, Recipe]:
     models = [models] if isinstance(models, str) else models
     if not isinstance(models, Mapping):
         if not all(isinstance(name, str) for name in models) or len(set(models)) < len(models):
@@ -99,14 +98,19 @@ def _recipes(models: _Models) -> dict[str, Recipe]:
         models = {name: {} for name in models}
     if not models:
         raise ValueError("models is empty. Name at least one, as in ['weibull', 'wavelet'].")
-    return {str(label): _recipe(label, arguments) for label, arguments in models.items()}
+    return {
+        str(label): _recipe(label, arguments, resolution) for label, arguments in models.items()
+    }
 
 
-def _recipe(label: str, arguments: Mapping[str, Any]) -> Recipe:
+def _recipe(label: str, arguments: Mapping[str, Any], resolution: float | str) -> Recipe:
     if not isinstance(arguments, Mapping):
         raise ValueError(
             f"models[{label!r}] must be a dict of arguments of fit(); got {arguments!r}."
         )
     options = {"model": label, **arguments}
     finsler_exponent(options["model"], options.pop("n", None))
-    return Recipe.checked(**options)
+    recipe = Recipe.checked(**options)
+    takes_one = recipe.estimator.resolution is not None and recipe.model != "wavelet"
+    is_free = takes_one and options.get("resolution") is None
+    return replace(recipe, resolution=resolution) if is_free else recipe

@@ -1,24 +1,25 @@
 """``ds.windstat.fit()``: a speed distribution for every cell."""
 
 from collections.abc import Hashable, Sequence
-from functools import partial
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
 
-from windstat._core.arrays.arguments import non_negative
-from windstat._core.labelled.reduction import reduce_chunks
-from windstat._core.labelled.results import described, status_variable
+from windstat._core.arrays.arguments import non_negative, whole_number
+from windstat._core.arrays.sectors import sector_centres
+from windstat._core.arrays.sharing import SectorSharing
+from windstat._core.labelled.engine import Cells, Weights, drops_undirected
+from windstat._core.labelled.names import SECTOR_ATTRS
+from windstat._core.labelled.results import kind_of
 from windstat._core.labelled.source import Source
 from windstat._core.labelled.time import has_dates
-from windstat._distributions.arrays import condense
+from windstat._distributions.arrays.extreme_families import Extreme
 from windstat._distributions.arrays.finsler import from_weibull
-from windstat._distributions.arrays.fitting import fit_condensed, fit_records
+from windstat._distributions.arrays.fitting import Fit
 from windstat._distributions.arrays.models import Recipe
-from windstat._distributions.labelled.layout import model_code, parameter_variables
+from windstat._distributions.labelled.layout import model_code
 from windstat._distributions.labelled.maxima import holds_maxima
-from windstat._distributions.labelled.records import Output, Records
 
 _PAPERS_N = 11 / 12
 _SHORTEST_YEAR = 300  # Days: yearly maxima may be dated with some slack.
@@ -31,6 +32,9 @@ def fit(
     *,
     dim: Hashable = "time",
     sectors: int | None = None,
+    weights: Weights = None,
+    undirected: str = "spread",
+    calm: float = 0.0,
     resolution: float | str | None = None,
     n: float | None = None,
     quantiles: Sequence[float] | None = None,
@@ -56,9 +60,17 @@ def fit(
         The dimension to reduce. A time dimension of another name is found by itself.
     sectors : int, optional
         Fit this many direction sectors separately. The first is centred on north.
+    weights : str, DataArray or array, optional
+        The weight of each sample, as in `jdf`. A record that changes its step needs "duration".
+    undirected : {"spread", "drop"}
+        With `sectors`: share a speed that has no direction among the sectors that other samples
+        have at that speed, or leave it out and count it as missing or excluded.
+    calm : float
+        Speeds below this, in m/s, are set aside as zeros are.
     resolution : float or "auto", optional
         The step in m/s to which the record was rounded, so that each value counts as an interval.
-        "auto" finds it for each cell, and is the wavelet's default. Zero takes values as exact.
+        "auto" finds it for each cell, and is the default of the wavelet, "wasp", "least_squares"
+        and "boundary_value". Zero takes values as exact.
     n : float, optional
         Finsler: the metric's exponent, by default 11/12. It changes ``c1`` and not the fit.
     quantiles : pair of float, optional
@@ -84,11 +96,11 @@ def fit(
     -------
     Dataset
         The parameters (``shape``, ``scale`` and ``location`` in m/s; ``c1`` and ``c2``; or
-        ``density``), ``count``, ``calm_fraction``, ``missing_count``, ``excluded_count`` and
-        ``status``; with `sectors`, each sector's ``frequency``. A cell that cannot be fitted has
-        NaN and a non-zero status. A positive GEV shape is a heavy tail. Lazy if the input is.
-        It answers `pdf`, `cdf`, `quantile`, `moment`, `power_density`, `entropy` and
-        `return_level`.
+        ``density``), ``count``, ``calm_fraction``, ``missing_count``, ``excluded_count``,
+        ``status`` and ``caution``; with `sectors`, each sector's ``frequency``. A cell that cannot
+        be fitted has NaN and a non-zero status. A positive GEV shape is a heavy tail. Lazy if
+        the input is. It answers `pdf`, `cdf`, `quantile`, `moment`, `power_density`,
+        `entropy` and `return_level`.
     """
     recipe = Recipe.checked(
         model,
@@ -101,20 +113,48 @@ def fit(
         threshold=threshold,
         thresholding=thresholding,
     )
-    exponent = finsler_exponent(model, n)
-    records = Records.find(obj, dim, sectors, source)
-    *parameters, status, step, count, tally = _estimate(recipe, records)
-
-    variables = parameter_variables(recipe.family, parameters)
+    exponent, sharing = finsler_exponent(model, n), sector_sharing(sectors, undirected)
+    statistic = Fit(sharing, non_negative("calm", calm), recipe)
+    of_extremes = issubclass(recipe.family, Extreme)
+    cells = Cells.find(
+        obj, dim, source, directional=bool(sharing), weights=weights, maxima=of_extremes
+    )
+    variables = cells.run(statistic) | {"model_code": model_code(model)}
     if exponent is not None:
         variables |= _finsler_constants(variables["shape"], variables["scale"], exponent)
-    if recipe.resolution:
-        variables["resolution"] = described(step, "step of the rounded speeds", "m s-1")
-    if holds_maxima(records.series[0], records.dim):
-        variables["maxima"] = described(records.series[0], "yearly maximum speed", "m s-1")
-    variables |= {"status": status_variable(status), "model_code": model_code(model)}
-    settings = {**recipe.settings(), "n": exponent, "sampling": _sampling(records)}
-    return records.result("distribution", variables, count, tally, settings)
+    coords = sector_coords(sharing)
+    if holds_maxima(speed := cells.wind.template, cells.dim):
+        speed = cells.wind.speed()
+        variables["maxima"] = _described(speed.variable, "yearly maximum speed", "m s-1")
+        coords |= {name: c for name, c in speed.coords.variables.items() if cells.dim in c.dims}
+        if kind_of(obj) == "maxima" and "caution" in obj and obj["caution"].dtype.kind == "i":
+            both = variables["caution"] | obj["caution"].variable
+            variables["caution"] = variables["caution"].copy(data=both.data)
+    settings = {
+        **recipe.settings(),
+        "n": exponent,
+        "sampling": _sampling(speed, cells.dim),
+        "sectors": sectors,
+        "undirected": sharing and undirected,
+        "calm": calm or None,
+        "cell_dims": " ".join(map(str, variables["status"].dims)),
+    }
+    return cells.result("distribution", variables, settings, coords)
+
+
+def sector_sharing(sectors: int | None, undirected: str) -> SectorSharing | None:
+    """Check the arguments that divide a record by direction."""
+    drop = drops_undirected(undirected)
+    return (
+        None
+        if sectors is None
+        else SectorSharing(whole_number("sectors", sectors, minimum=1), drop)
+    )
+
+
+def sector_coords(sharing: SectorSharing | None) -> dict[Any, Any]:
+    """Return the coordinate of the sectors, if there are any."""
+    return {"sector": ("sector", sector_centres(sharing.sectors), SECTOR_ATTRS)} if sharing else {}
 
 
 def finsler_exponent(model: str, n: float | None) -> float | None:
@@ -126,43 +166,24 @@ def finsler_exponent(model: str, n: float | None) -> float | None:
     return None
 
 
-def _estimate(recipe: Recipe, records: Records) -> tuple[xr.DataArray, ...]:
-    family = recipe.family
-    outputs = [
-        Output(axis=family.vector_axis if name in family.vector_fields else None)
-        for name in family.field_names()
-    ]
-    outputs += [Output(np.int8), Output()]
-    if not (records.is_split_in_time and recipe.estimator.condensable and not recipe.resolution):
-        return records.apply_whole(partial(fit_records, recipe), outputs)
-    rows = records.sectors or 1
-    summary = reduce_chunks(
-        partial(condense.summarise, rows),
-        *records.series,
-        dim=records.dim,
-        size=condense.summary_size(rows),
-        combine=condense.merge,
-    )
-    return records.apply(partial(fit_condensed, recipe), outputs, [summary], "summary")
-
-
-def _finsler_constants(
-    shape: xr.DataArray, scale: xr.DataArray, n: float
-) -> dict[str, xr.DataArray]:
-    c1, c2 = from_weibull(shape.variable, scale.variable, n)
+def _finsler_constants(shape: xr.Variable, scale: xr.Variable, n: float) -> dict[str, xr.Variable]:
+    c1, c2 = from_weibull(shape, scale, n)
     return {
-        "c1": described(xr.DataArray(c1), "Finsler constant C1, for speeds in m/s", "1"),
-        "c2": described(xr.DataArray(c2), "Finsler constant C2", "1"),
-        "n": described(xr.DataArray(n), "exponent of the Finsler metric", "1"),
+        "c1": _described(c1, "Finsler constant C1, for speeds in m/s"),
+        "c2": _described(c2, "Finsler constant C2"),
+        "n": _described(xr.Variable((), n), "exponent of the Finsler metric"),
     }
 
 
-def _sampling(records: Records) -> str:
+def _described(values: xr.Variable, long_name: str, units: str = "1") -> xr.Variable:
+    return xr.Variable(values.dims, values.data, {"long_name": long_name, "units": units})
+
+
+def _sampling(speed: xr.DataArray, dim: Hashable) -> str:
     """Say what one sample stands for, which decides the unit of a return period."""
-    speed = records.series[0]
-    if holds_maxima(speed, records.dim):
+    if holds_maxima(speed, dim):
         return "yearly"
-    dates = speed.indexes[records.dim].values if has_dates(speed, records.dim) else np.empty(0)
+    dates = speed.indexes[dim].values if has_dates(speed, dim) else np.empty(0)
     dates = dates[dates == dates]  # NaT differs from itself
     if dates.size < 2:
         return "undated"

@@ -6,41 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from windstat._core.labelled.results import described
-from windstat._distributions.arrays.extreme_families import GEV
-from windstat._distributions.arrays.families import Distribution
 from windstat._distributions.arrays.models import MODELS
 
-_PARAMETERS = {
-    "shape": ("shape parameter", "1"),
-    "scale": ("scale parameter", "m s-1"),
-    "location": ("location parameter", "m s-1"),
-    "weight": ("weight of the component", "1"),
-    "density": ("probability density at nodes from lower_speed to upper_speed", "s m-1"),
-    "lower_speed": ("speed at the first node", "m s-1"),
-    "upper_speed": ("speed at the last node", "m s-1"),
-}
-_GEV_SIGN = "positive for a heavy upper tail; SciPy's c has the opposite sign"
 
-
-def parameter_variables(
-    family: type[Distribution], arrays: list[xr.DataArray]
-) -> dict[str, xr.DataArray]:
-    """Name and describe a family's parameters."""
-    variables = {
-        name: described(array, *_PARAMETERS[name])
-        for name, array in zip(family.field_names(), arrays, strict=True)
-    }
-    if family is GEV:
-        variables["shape"].attrs["comment"] = _GEV_SIGN
-    return variables
-
-
-def model_code(model: str) -> xr.DataArray:
+def model_code(model: str) -> xr.Variable:
     """Return the model as a variable: `concat` keeps only the first result's attributes."""
     flags = {"flag_values": list(range(len(MODELS))), "flag_meanings": " ".join(MODELS)}
     attrs = {"long_name": "model", "units": "1", **flags}
-    return xr.DataArray(np.int8(list(MODELS).index(model)), attrs=attrs)
+    return xr.Variable((), np.int8(list(MODELS).index(model)), attrs)
 
 
 def require_model(model: str, codes: np.ndarray) -> None:
@@ -76,6 +49,21 @@ class StoredFit:
         axis, length = family.vector_axis
         if family.vector_fields and fit.sizes.get(axis) != length:
             raise ValueError(f"A {model!r} fit needs all of its {axis!r} dimension. Do not cut it.")
+        _refuse_reduced(fit)
         names = family.field_names()
         core_dims: list[list[Hashable]] = [[axis] * (n in family.vector_fields) for n in names]
         return cls(model, stored(fit, "model_code"), [stored(fit, n) for n in names], core_dims)
+
+
+def _refuse_reduced(fit: xr.Dataset) -> None:
+    """Refuse a sum or a mean over cells: it loses a dimension, and widens the status's type."""
+    gone = [
+        dim
+        for dim in str(fit.attrs.get("cell_dims", "")).split()
+        if dim not in {*fit.dims, *fit.coords}
+    ]
+    if gone and "status" in fit and fit["status"].dtype.itemsize == 8:
+        raise ValueError(
+            f"This fit was summed or averaged over {gone[0]!r}, and such parameters describe no "
+            "wind. Query it first, and combine the answers."
+        )

@@ -2,21 +2,16 @@
 
 import warnings
 from collections.abc import Hashable
-from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
 
 from windstat._core.arrays.arguments import non_negative, whole_number
-from windstat._core.kernels.status import Status
-from windstat._core.labelled.blocks import apply_blocks
-from windstat._core.labelled.reduction import reduce_chunks
-from windstat._core.labelled.results import described, make_result, status_variable
-from windstat._core.labelled.source import Source, find_speed
-from windstat._core.labelled.time import elapsed_seconds, has_dates, time_dim
-from windstat._distributions.arrays.maxima import full_counts, merge, summarise
-from windstat._distributions.kernels.maxima import EXCLUDED, FIELDS, HIGHEST, MISSING, VALID
+from windstat._core.labelled.engine import Cells
+from windstat._core.labelled.source import Source
+from windstat._core.labelled.time import elapsed_seconds, has_dates
+from windstat._distributions.arrays.maxima import Maxima, full_counts
 
 # The axis attribute lets `fit` find this dimension as the one to reduce.
 _YEAR_ATTRS = {"long_name": "year in which the twelve months begin", "axis": "T"}
@@ -50,47 +45,21 @@ def maxima(
     Dataset
         Along "year", every year from the record's first to its last: ``wind_speed`` in m/s,
         ``coverage``, ``count``, ``missing_count``, ``excluded_count`` and ``status``. A year with
-        too little coverage has NaN and a non-zero status. Lazy if the input is.
+        too little coverage has NaN and a non-zero status. Each cell has a ``caution``.
+        Lazy if the input is.
     """
     if whole_number("first_month", first_month, minimum=1) > 12:
         raise ValueError(f"first_month must be a month from 1 to 12; got {first_month!r}.")
     if non_negative("min_coverage", min_coverage) > 1:
         raise ValueError(f"min_coverage must be a share from 0 to 1; got {min_coverage!r}.")
-    speed = find_speed(obj, **source)
-    dim = time_dim(speed, dim)
-    if "year" in speed.dims:
+    cells = Cells.find(obj, dim, source, directional=False, maxima=True)
+    if "year" in cells.wind.template.dims:
         raise ValueError("The records have a dimension 'year' already. Fit them, or rename it.")
-    years, position, full = _calendar(speed, dim, first_month)
-
-    summary = reduce_chunks(
-        partial(summarise, years.size),
-        speed,
-        xr.DataArray(position, dims=[dim]),
-        dim=dim,
-        size=FIELDS * years.size,
-        combine=merge,
-    )
-    highest, coverage, count, missing, excluded, status = apply_blocks(
-        partial(_finalise, full, min_coverage),
-        summary,
-        dtypes=[float, float, np.int64, np.int64, np.int64, np.int8],
-        core_dims=[["summary"]],
-        new_dims=[["year"]] * 6,
-        sizes={"year": years.size},
-    )
-    variables = {
-        "wind_speed": described(
-            highest, "yearly maximum speed", "m s-1", standard_name="wind_speed"
-        ),
-        "coverage": described(coverage, "share of the year with valid speeds", "1"),
-        "count": described(count, "samples used", "1"),
-        "missing_count": described(missing, "missing samples", "1"),
-        "excluded_count": described(excluded, "sentinels and impossible values", "1"),
-        "status": status_variable(status),
-    }
+    years, position, full = _calendar(cells.wind.template, cells.dim, first_month)
+    variables = cells.run(Maxima(full, min_coverage), xr.Variable((cells.dim,), position))
     settings = {"first_month": first_month, "min_coverage": min_coverage}
-    result = make_result("maxima", variables, settings)
-    return result.assign_coords(year=("year", years, _YEAR_ATTRS)).transpose("year", ...)
+    coords = {"year": ("year", years, _YEAR_ATTRS)}
+    return cells.result("maxima", variables, settings, coords).transpose("year", ...)
 
 
 def holds_maxima(speed: xr.DataArray, dim: Hashable) -> bool:
@@ -113,7 +82,7 @@ def _calendar(
     if undated := np.count_nonzero(np.isnan(year)):
         warnings.warn(f"{undated} steps have no date, and count towards no year.", stacklevel=3)
     years = np.arange(int(np.nanmin(year)), int(np.nanmax(year)) + 1)
-    position = np.nan_to_num(year - years[0], nan=-1).astype(np.int64)
+    position = np.nan_to_num(year - years[0], nan=-1).astype(np.int32)
     starts = xr.date_range(
         f"{years[0]:04d}-{first_month:02d}-01",
         periods=years.size + 1,
@@ -122,13 +91,3 @@ def _calendar(
     )
     days = np.asarray((starts[1:] - starts[:-1]).days)
     return years, position, full_counts(seconds, position, days)
-
-
-def _finalise(full: np.ndarray, min_coverage: float, summary: np.ndarray) -> tuple[np.ndarray, ...]:
-    fields = np.moveaxis(summary.reshape(*summary.shape[:-1], FIELDS, full.size), -2, 0)
-    count, missing, excluded = fields[[VALID, MISSING, EXCLUDED]].astype(np.int64)
-    coverage = np.minimum(count / full, 1)
-    reasons = [Status.NO_DATA.value, Status.TOO_FEW_SAMPLES.value]
-    status = np.select([count == 0, coverage < min_coverage], reasons).astype(np.int8)
-    highest = np.where(status == Status.OK, fields[HIGHEST], np.nan)
-    return highest, coverage, count, missing, excluded, status

@@ -5,21 +5,17 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
-from windstat._core.arrays.arguments import non_negative, positive
+from windstat._core.arrays.arguments import non_negative
 from windstat._core.labelled.blocks import apply_blocks
 from windstat._core.labelled.chunks import is_lazy
-from windstat._core.labelled.results import described
-from windstat._core.labelled.units import in_metres_per_second
+from windstat._core.labelled.queries import SHARE, SPEED, Values, answer, moment_answer, power_of
 from windstat._distributions.arrays.extreme_families import Extreme
 from windstat._distributions.arrays.models import MODELS
 from windstat._distributions.labelled.layout import StoredFit, require_model, stored
 
-_SPEED_ATTRS = {"long_name": "wind speed", "units": "m s-1"}
 
-
-def pdf(fit: xr.Dataset, speed: ArrayLike | xr.DataArray) -> xr.DataArray:
+def pdf(fit: xr.Dataset, speed: Values) -> xr.DataArray:
     """Return the probability density of the speeds above zero, per m/s.
 
     Parameters
@@ -27,10 +23,10 @@ def pdf(fit: xr.Dataset, speed: ArrayLike | xr.DataArray) -> xr.DataArray:
     speed : float, 1-D array or DataArray
         In m/s. An array gives the dimension "speed", and a DataArray broadcasts.
     """
-    return _answer(evaluate(fit, "pdf", _speeds(speed)), "pdf", "probability density", "s m-1")
+    return answer(evaluate(fit, "pdf", SPEED.points(speed)), "pdf", "probability density", "s m-1")
 
 
-def cdf(fit: xr.Dataset, speed: ArrayLike | xr.DataArray) -> xr.DataArray:
+def cdf(fit: xr.Dataset, speed: Values) -> xr.DataArray:
     """Return the probability that a speed above zero is at most `speed`.
 
     Parameters
@@ -38,10 +34,10 @@ def cdf(fit: xr.Dataset, speed: ArrayLike | xr.DataArray) -> xr.DataArray:
     speed : float, 1-D array or DataArray
         In m/s. An array gives the dimension "speed", and a DataArray broadcasts.
     """
-    return _answer(evaluate(fit, "cdf", _speeds(speed)), "cdf", "cumulative probability", "1")
+    return answer(evaluate(fit, "cdf", SPEED.points(speed)), "cdf", "cumulative probability", "1")
 
 
-def quantile(fit: xr.Dataset, q: ArrayLike | xr.DataArray) -> xr.DataArray:
+def quantile(fit: xr.Dataset, q: Values) -> xr.DataArray:
     """Return the speed in m/s below which a share `q` of the speeds above zero lies.
 
     Parameters
@@ -49,10 +45,10 @@ def quantile(fit: xr.Dataset, q: ArrayLike | xr.DataArray) -> xr.DataArray:
     q : float, 1-D array or DataArray
         From 0 to 1. An array gives the dimension "quantile", and a DataArray broadcasts.
     """
-    shares = labelled_argument(q, "quantile", {"long_name": "cumulative probability", "units": "1"})
+    shares = SHARE.points(q)
     if not is_lazy(shares) and np.any((shares.values < 0) | (shares.values > 1)):
         raise ValueError("q must lie between 0 and 1. For the 95th percentile, pass 0.95.")
-    return _answer(evaluate(fit, "quantile", shares), "wind_speed", "wind speed", "m s-1")
+    return answer(evaluate(fit, "quantile", shares), "wind_speed", "wind speed", "m s-1")
 
 
 def moment(fit: xr.Dataset, n: float) -> xr.DataArray:
@@ -70,32 +66,26 @@ def moment(fit: xr.Dataset, n: float) -> xr.DataArray:
     if issubclass(MODELS[model].family, Extreme) and not n.is_integer():
         raise ValueError(f"A {model!r} fit reaches below zero, so n must be whole; got {n!r}.")
     if n == 0:
-        values, units = evaluate(fit, "cdf", xr.DataArray(np.inf)), "1"
-    else:
-        windy = (1 - stored(fit, "calm_fraction").variable) / _share_above_rounding(fit)
-        values = evaluate(fit, "moment", n=n)
-        values = xr.DataArray(values.variable * windy, values.coords)
-        units = "m s-1" if n == 1 else f"m{n:g} s-{n:g}"
-    return _answer(values, "moment", f"mean of wind speed to the power {n:g}", units)
+        return moment_answer(evaluate(fit, "cdf", xr.DataArray(np.inf)), n)
+    windy = (1 - stored(fit, "calm_fraction").variable) / _share_above_rounding(fit)
+    values = evaluate(fit, "moment", n=n)
+    return moment_answer(xr.DataArray(values.variable * windy, values.coords), n)
 
 
-def power_density(fit: xr.Dataset, air_density: float | xr.DataArray = 1.225) -> xr.DataArray:
+def power_density(fit: xr.Dataset, air_density: Values = 1.225) -> xr.DataArray:
     """Return the mean wind power per area, air_density * E[speed**3] / 2, in W/m². Calms count.
 
     Parameters
     ----------
     air_density : float or DataArray
-        In kg/m³. A DataArray broadcasts.
+        In kg/m³, unless it has ``units``. A DataArray broadcasts.
     """
-    if not isinstance(air_density, xr.DataArray):
-        air_density = xr.DataArray(positive("air_density", air_density))
-    (power,) = apply_blocks(np.multiply, moment(fit, 3), air_density / 2, dtypes=[float])
-    return _answer(power, "power_density", "wind power density", "W m-2")
+    return power_of(moment(fit, 3), air_density)
 
 
 def entropy(fit: xr.Dataset) -> xr.DataArray:
     """Return the differential entropy of the speeds above zero, in nats for speeds in m/s."""
-    return _answer(evaluate(fit, "entropy"), "entropy", "entropy in nats, for speed in m/s", "1")
+    return answer(evaluate(fit, "entropy"), "entropy", "entropy in nats, for speed in m/s", "1")
 
 
 def evaluate(fit: xr.Dataset, query: str, *at: xr.DataArray, **options: Any) -> xr.DataArray:
@@ -110,23 +100,6 @@ def evaluate(fit: xr.Dataset, query: str, *at: xr.DataArray, **options: Any) -> 
         core_dims=[*found.core_dims, *[[]] * (len(at) + 1)],
     )
     return values
-
-
-def labelled_argument(
-    value: ArrayLike | xr.DataArray, name: str, attrs: dict[str, str]
-) -> xr.DataArray:
-    """Return a query's argument as a DataArray; plain numbers become the coordinate `name`."""
-    if isinstance(value, xr.DataArray):
-        return value
-    numbers = np.asarray(value)
-    if numbers.dtype.kind not in "fiu" or numbers.ndim > 1:
-        raise ValueError(f"{name} must be a number, a 1-D array or a DataArray; got {value!r}.")
-    dims = [name] * numbers.ndim
-    return xr.DataArray(numbers, {name: (dims, numbers, attrs)}, dims)
-
-
-def _speeds(speed: ArrayLike | xr.DataArray) -> xr.DataArray:
-    return in_metres_per_second(labelled_argument(speed, "speed", _SPEED_ATTRS))
 
 
 def _share_above_rounding(fit: xr.Dataset) -> xr.Variable | float:
@@ -149,7 +122,3 @@ def _evaluate_block(
     count = len(family.field_names())
     with np.errstate(all="ignore"):
         return np.asarray(getattr(family(*arrays[:count]), query)(*arrays[count:], **options))
-
-
-def _answer(values: xr.DataArray, name: str, long_name: str, units: str) -> xr.DataArray:
-    return described(values, long_name, units).rename(name)

@@ -12,11 +12,13 @@ from windstat._core.arrays.arguments import positive, whole_number
 from windstat._core.labelled.blocks import apply_cells
 from windstat._core.labelled.chunks import is_lazy
 from windstat._core.labelled.coords import with_coords_of
+from windstat._core.labelled.queries import Quantity
 from windstat._core.labelled.results import described, make_result
+from windstat._core.labelled.units import in_years
 from windstat._distributions.arrays.bootstrap import quantile_bounds
 from windstat._distributions.arrays.models import Recipe
 from windstat._distributions.labelled.layout import StoredFit, stored
-from windstat._distributions.labelled.queries import evaluate, labelled_argument
+from windstat._distributions.labelled.queries import evaluate
 
 
 def return_level(
@@ -84,11 +86,15 @@ def _periods(
 ) -> xr.DataArray:
     rate = 1.0 if samples_per_year is None else positive("samples_per_year", samples_per_year)
     sampling = fit.attrs.get("sampling") if samples_per_year is None else "yearly"
-    if sampling == "yearly":
-        attrs = {"long_name": "return period", "units": "year"}
-    else:
-        attrs = {"long_name": "return period in samples", "units": "1"}
-    periods = labelled_argument(period, "return_period", attrs)
+    quantity = Quantity("return_period", "return period", "year", in_years)
+    if sampling != "yearly":
+        quantity = Quantity(
+            "return_period",
+            "return period in samples",
+            "1",
+            _in_samples if sampling == "series" else in_years,
+        )
+    periods = quantity.points(period)
     if not is_lazy(periods) and np.any(periods.values * rate <= 1):
         raise ValueError(f"A return period must be longer than one sample, so above {1 / rate:g}.")
     if sampling == "series":
@@ -96,6 +102,15 @@ def _periods(
             "This fit is not to yearly maxima, so the return period counts samples, not years. "
             "Fit the result of maxima(), or pass samples_per_year=.",
             stacklevel=3,
+        )
+    return periods
+
+
+def _in_samples(periods: xr.DataArray) -> xr.DataArray:
+    if (unit := str(periods.attrs.get("units", "1"))) not in ("1", ""):
+        raise ValueError(
+            f"This fit is not to yearly maxima, so a return period counts samples, and cannot be "
+            f"in {unit!r}. Fit the result of maxima(), or pass samples_per_year=."
         )
     return periods
 

@@ -15,7 +15,7 @@ from windstat._core.labelled.chunks import is_lazy
 from windstat._core.labelled.coords import with_coords_of
 from windstat._core.labelled.names import is_grid_mapping
 from windstat._core.labelled.place import Positions, crs_unit, find_positions
-from windstat._core.labelled.source import Polar, Source, find_wind
+from windstat._core.labelled.source import Polar, Source, locate_wind
 from windstat._core.labelled.time import elapsed_seconds, optional_time_dim
 from windstat._field.arrays.plane import Plane, require_one_map
 from windstat._field.arrays.sample import sample_steps
@@ -40,6 +40,7 @@ class Network:
     weights: xr.DataArray
     positions: Positions
     time: Hashable | None
+    provenance: dict[str, str]
     thinning: int = 1
 
     @classmethod
@@ -51,7 +52,8 @@ class Network:
         **source: Unpack[Source],
     ) -> Self:
         """Find the wind and the positions in a user's object. `weights` may be None."""
-        wind = find_wind(obj, **source)
+        found = locate_wind(obj, source, directional=True)
+        wind = found.as_stored()
         first, second, convert = (
             (wind.speed, wind.direction, wind_from_polar)
             if isinstance(wind, Polar)
@@ -59,7 +61,15 @@ class Network:
         )
         time = optional_time_dim(first, dim)
         positions = _fixed_positions(find_positions(obj), first, time)
-        return cls(first, second, convert, _as_weights(weights, positions.x), positions, time)
+        return cls(
+            first,
+            second,
+            convert,
+            _as_weights(weights, positions.x),
+            positions,
+            time,
+            found.provenance,
+        )
 
     @property
     def station_dims(self) -> tuple[Hashable, ...]:

@@ -95,6 +95,7 @@ class Problem:
             "mesh": cells or "auto",
             "terrain_model": ground and ground.maps.attrs.get("model", "given"),
             "thinning": network.thinning if network.gridded else None,
+            **network.provenance,
         }
 
     def run(self, job: Job) -> Outcome:

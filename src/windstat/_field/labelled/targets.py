@@ -9,7 +9,9 @@ import numpy as np
 import xarray as xr
 
 from windstat._core.arrays.place import centre_longitude, longitude_near
+from windstat._core.arrays.units import angle_factor, length_factor
 from windstat._core.labelled.coords import load_metadata, with_coords_of
+from windstat._core.labelled.place import crs_unit
 from windstat._field.arrays.mesh import PADDING
 from windstat._field.arrays.plane import Plane
 from windstat._field.labelled.network import Network
@@ -56,6 +58,7 @@ class Targets:
 
     def __init__(self, request: Request, network: Network, plane: Plane) -> None:
         x, y = request.or_else(*_covering_axes(network, plane))
+        x, y = _like(x, network.positions.x, network), _like(y, network.positions.y, network)
         self._positions, self._points = network.positions, x
         self._names = names = str(network.positions.x.name), str(network.positions.y.name)
         self._scalars = [name for name, axis in zip(names, (x, y), strict=True) if axis.ndim == 0]
@@ -145,6 +148,22 @@ def _as_numbers(name: str, value: Any) -> xr.DataArray:
     if array.dtype.kind not in "fiu" or array.size == 0 or not np.isfinite(array.values).all():
         raise ValueError(f"{name} must hold one or more numbers, all finite; got {array.values}.")
     return array.astype(np.float64)
+
+
+def _like(axis: xr.DataArray, own: xr.DataArray, network: Network) -> xr.DataArray:
+    """Convert a requested axis that states a unit to that of the stations' `own`."""
+    unit, positions = str(axis.attrs.get("units", "")), network.positions
+    if positions.geographic and length_factor(unit):
+        raise ValueError(
+            f"The stations' {own.name!r} is in degrees, so x and y cannot be in {unit!r}."
+        )
+    if positions.geographic:
+        return axis.copy(data=axis.values * (angle_factor(unit) or 1))
+    return (
+        axis.copy(data=axis.values * crs_unit(axis, positions.crs) / crs_unit(own, positions.crs))
+        if unit
+        else axis
+    )
 
 
 def _as_axis(name: str, value: Any) -> xr.DataArray | None:

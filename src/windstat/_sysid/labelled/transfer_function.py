@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from windstat._core.arrays.arguments import one_of
 from windstat._core.labelled.coords import load_metadata
 from windstat._core.labelled.results import make_result, result_attrs
+from windstat._core.labelled.units import in_radians_per_second
 from windstat._sysid.arrays.transfer_function import METHODS, probe
 from windstat._sysid.labelled import layout
 from windstat._sysid.labelled.cells import Output
@@ -96,6 +97,7 @@ def transfer_function(
 def _frequencies(model: xr.Dataset, name: str, omega: ArrayLike) -> xr.DataArray:
     if isinstance(omega, xr.DataArray):
         omega = load_metadata(omega)
+        omega = in_radians_per_second(omega) if omega.dtype.kind in "fiu" else omega
     elif np.ndim(omega) > 1:
         raise ValueError(f"{name} must be a number or 1-D. For more dimensions pass a DataArray.")
     else:

@@ -1,6 +1,6 @@
-"""Exponential and logarithm in plain arithmetic, so that loops which call them vectorise.
+"""Elementary functions in plain arithmetic, so that loops which call them vectorise.
 
-A call to the C library's own would keep a loop scalar. Neither of these handles NaN.
+A call to the C library's own would keep a loop scalar. None of these handles NaN.
 """
 
 import math
@@ -15,6 +15,21 @@ _ATANH_SERIES = tuple(2 / power for power in range(1, 17, 2))
 _MANTISSA_BITS = 52
 _EXPONENT_IN_LOW_BITS = 2.0**_MANTISSA_BITS + 1023
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_SINGLE_SQRT_HALF_BITS = np.float32(math.sqrt(0.5)).view(np.int32)
+_SINGLE_ATANH_SERIES = tuple(np.array(_ATANH_SERIES[:3], np.float32))
+# The polynomial in x**2 through arctan(x) / (2π x) at seven Chebyshev points.
+_ARCTAN_SERIES = tuple(
+    np.float32(term)
+    for term in (
+        0.15915482,
+        -0.05303946,
+        0.03162733,
+        -0.02140294,
+        0.01322999,
+        -0.00578694,
+        0.00121727,
+    )
+)
 
 
 @inline
@@ -45,3 +60,21 @@ def log(x: float) -> float:
     c, r = _ATANH_SERIES, s * s
     series = _cubic(c, 0, r) + (r * r) * (r * r) * _cubic(c, 4, r)
     return np.float64(np.int32(n)) * _LN2 + s * series
+
+
+@inline
+def log_single(x: np.float32) -> np.float32:
+    """Return `log` in single precision, of which twice as many fit in a vector."""
+    bits = np.float32(x).view(np.int32)
+    n = np.int32(bits - _SINGLE_SQRT_HALF_BITS) >> np.int32(23)
+    m = np.int32(bits - (n << np.int32(23))).view(np.float32)
+    s = (m - np.float32(1)) / (m + np.float32(1))
+    c, r = _SINGLE_ATANH_SERIES, s * s
+    return np.float32(np.int32(n)) * np.float32(_LN2) + s * (c[0] + r * (c[1] + r * c[2]))
+
+
+@inline
+def arctan_in_turns(x: np.float32) -> np.float32:
+    """Return arctan(x) / 2π for x from 0 to 1, in single precision and to within 1e-7."""
+    c, r = _ARCTAN_SERIES, x * x
+    return x * (c[0] + r * (c[1] + r * (c[2] + r * (c[3] + r * (c[4] + r * (c[5] + r * c[6]))))))

@@ -1,0 +1,73 @@
+"""Counting a tile's samples by speed, by direction and by both."""
+
+import numpy as np
+
+from windstat._core.kernels.compile import kernel
+from windstat._core.kernels.samples import MAX_SPEED
+
+RUN = 2048  # samples at a time: enough for one histogram to settle in the fastest cache
+
+
+@kernel
+def add_samples(
+    speed: np.ndarray,
+    bins: np.ndarray,
+    weights: np.ndarray,
+    fold_starts: np.ndarray,
+    limits: tuple[float, float, float, float],
+    sizes: tuple[int, int, int, int, int],
+    places: np.ndarray,
+    terms: np.ndarray,
+    fine_speeds: np.ndarray,
+    fine_directions: np.ndarray,
+    joint: np.ndarray,
+    fine_cubes: np.ndarray,
+) -> None:
+    """Add each sample's weight to its cell's two fine histograms, and to its flat `joint` one.
+
+    `limits` are the speeds below which is calm and above which is overflow, then the factor and
+    the shift that take a speed to its fine bin. `sizes` are the fine bins in a level of speed and
+    those that the first lacks, the levels, the fine bins in a sector, and the sectors.
+
+    After the last of its bins, a speed has one for overflow and one for what is not counted. A
+    direction has one for being unknown; among the fine ones, another for what is not counted.
+    `fine_cubes`, unless its rows are empty, sums the cubed speeds up to the top by fine direction.
+    `places` and `terms` are work space.
+    """
+    calm, top, factor, shift = limits
+    overflow, unknown = np.int32(fine_speeds.shape[1] - 2), np.int32(fine_directions.shape[1] - 2)
+    # Single precision is exact for these small whole numbers, and fits twice as many in a vector.
+    per_level, lacking = np.float32(1 / sizes[0]), np.float32(sizes[1] + 0.5)
+    levels, per_sector = np.float32(sizes[2]), np.float32(1 / sizes[3])
+    half, columns = np.float32(0.5), np.float32(sizes[4] + 1)
+    by_speed, by_direction, by_both = places[0], places[1], places[2]
+    for cell in range(len(speed)):
+        speeds, directions, both = fine_speeds[cell], fine_directions[cell], joint[cell]
+        cubes = fine_cubes[cell]
+        for first in range(0, speed.shape[1], RUN):
+            row, given = speed[cell, first : first + RUN], bins[cell % len(bins), first:]
+            weight, start = weights[cell % len(weights), first:], fold_starts[first:]
+            for i in range(len(row)):
+                v, last = row[i], overflow - 1.0
+                place = v * factor + shift
+                place = (place if place < last else last) if v <= top else last + 1.0
+                by_speed[i] = np.int32(place if (v >= calm) & (v <= MAX_SPEED) else last + 2.0)
+            for i in range(len(row)):
+                fine, angle = np.int32(by_speed[i]), given[i] if given[i] < unknown else unknown
+                level = np.floor((np.float32(fine) + lacking) * per_level)
+                level = level if fine < overflow else levels + np.float32(np.int32(fine - overflow))
+                column = np.floor((np.float32(angle) + half) * per_sector)
+                by_direction[i] = angle if fine <= overflow else np.int32(unknown + 1)
+                by_both[i] = start[i] + np.int32(level * columns + column)
+            for i in range(len(row) if len(cubes) else 0):
+                terms[i] = weight[i] * (row[i] * row[i] * row[i]) if row[i] <= top else 0.0
+            # Two short loops keep their arrays in registers, where one would not.
+            for i in range(len(row)):
+                a, b, w = by_speed[i], by_both[i], weight[i]
+                speeds[a] += w
+                both[b] += w
+            for i in range(len(row)):
+                a = by_direction[i]
+                directions[a] += weight[i]
+                if len(cubes):
+                    cubes[a] += terms[i]

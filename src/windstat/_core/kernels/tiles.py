@@ -1,0 +1,274 @@
+"""Reading a tile of a record: a row of speeds and a row of direction bins for each cell.
+
+Input is flat memory and the place in it where each cell's row starts, which covers any layout.
+The circle has `sectors` sectors, the first centred on north and each closed on the left, and each
+sector has `split` bins. The two numbers after the last bin mark a missing direction and a sentinel.
+"""
+
+import math
+
+import numpy as np
+
+from windstat._core.kernels.compile import inline, kernel, prefetch, vector_kernel
+from windstat._core.kernels.elementary import arctan_in_turns
+from windstat._core.kernels.samples import MAX_SPEED, from_direction, is_direction, is_speed
+
+#: In m/s. Speeds between zero and this are counted, as they are usually calms in disguise.
+NEAR_ZERO = 2e-3
+
+_CACHE_LINE, _AHEAD = 64, 32  # bytes and steps
+_RUN = 256
+_UNDECIDED = -1
+_ARCTAN_ERROR = 5e-7  # In turns: the polynomial's error and that of single precision, doubled.
+
+
+@kernel
+def transpose(
+    memory: np.ndarray, starts: np.ndarray, stride: int, steps: int, rows: np.ndarray
+) -> None:
+    """Copy each cell's values, which lie `stride` apart, into its `steps` places in `rows`."""
+    line = _CACHE_LINE // rows.itemsize
+    for first in range(0, steps - 3, 4):
+        # The processor does not foresee reads that lie pages apart.
+        for step in range(first + _AHEAD, first + _AHEAD + 4):
+            for cell in range(0, len(starts) + line - 1, line):
+                prefetch(memory, starts[min(cell, len(starts) - 1)] + step * stride)
+        for cell in range(len(starts)):
+            # Unsigned indices spare each access the test for a negative one.
+            at, to = starts[cell] + first * stride, np.uint64(cell * steps + first)
+            prefetch(rows, cell * steps + first + 2 * line)
+            for k in range(4):
+                rows[to + np.uint64(k)] = memory[np.uint64(at + k * stride)]
+    for step in range(steps - steps % 4, steps):
+        for cell in range(len(starts)):
+            rows[cell * steps + step] = memory[starts[cell] + step * stride]
+
+
+@kernel
+def copy_speeds(speeds: np.ndarray, starts: np.ndarray, zero: float, speed: np.ndarray) -> None:
+    """Write each speed, or zero if it is within `zero` of that."""
+    for cell in range(len(speed)):
+        source, row = speeds[starts[cell] :], speed[cell]
+        for i in range(len(row)):
+            row[i] = 0.0 if abs(source[i]) <= zero else source[i]
+
+
+@kernel
+def fill_lengths(
+    us: np.ndarray,
+    u_starts: np.ndarray,
+    vs: np.ndarray,
+    v_starts: np.ndarray,
+    zero: float,
+    speed: np.ndarray,
+) -> None:
+    """Write the length of each vector, or zero if it is within `zero` of that."""
+    for cell in range(len(speed)):
+        u, v, row = us[u_starts[cell] :], vs[v_starts[cell] :], speed[cell]
+        for i in range(len(row)):
+            row[i] = _length(u[i], v[i], zero)
+
+
+@kernel
+def transpose_lengths(
+    us: np.ndarray, vs: np.ndarray, stride: int, zero: float, block: np.ndarray, speed: np.ndarray
+) -> None:
+    """Do `transpose` and `fill_lengths` at once, for adjacent cells that start the two arrays.
+
+    That halves the values to transpose. `block` is work space on (4, cell).
+    """
+    (cells, steps), rows, line = speed.shape, speed.reshape(-1), _CACHE_LINE // us.itemsize
+    for start in range(0, steps, 4):
+        first = min(start, steps - 4)
+        for k in range(4):
+            at = np.uint64((first + k) * stride)
+            for cell in range(0, cells + line - 1, line):
+                prefetch(us, (first + k + _AHEAD) * stride + cell)
+                prefetch(vs, (first + k + _AHEAD) * stride + cell)
+            for cell in range(np.uint64(cells)):
+                block[k, cell] = _length(us[at + cell], vs[at + cell], zero)
+        for cell in range(cells):
+            prefetch(rows, cell * steps + first + 16)
+            for k in range(4):
+                rows[np.uint64(cell * steps + first + k)] = block[k, cell]
+
+
+@inline
+def _length(u: float, v: float, zero: float) -> float:
+    length = math.sqrt(np.float64(u) * np.float64(u) + np.float64(v) * np.float64(v))
+    return 0.0 if length <= zero else length
+
+
+@inline
+def _bin_of(direction: float, sectors: int, split: int) -> np.int32:
+    place = (direction * sectors + 180.0) / 360.0
+    sector = np.floor(place)
+    # Rounded directions lie on the bins' edges, and must all fall to the same side.
+    within = min(np.floor((place - sector) * split + 1e-9), split - 1.0)
+    sector -= sectors * np.floor((sector + 0.5) * (1 / sectors))
+    unknown = sectors * split + (1.0 if direction == direction else 0.0)
+    return np.int32(sector * split + within if is_direction(direction) else unknown)
+
+
+@kernel
+def bin_directions(
+    directions: np.ndarray, starts: np.ndarray, sectors: int, split: int, bins: np.ndarray
+) -> None:
+    """Write the bin of each direction in degrees."""
+    for cell in range(len(bins)):
+        direction, row = directions[starts[cell] :], bins[cell]
+        for i in range(len(row)):
+            row[i] = _bin_of(np.float64(direction[i]), sectors, split)
+
+
+@kernel
+def transpose_polar(
+    speeds: np.ndarray,
+    directions: np.ndarray,
+    stride: int,
+    zero: float,
+    sectors: int,
+    split: int,
+    block: np.ndarray,
+    speed: np.ndarray,
+    bins: np.ndarray,
+) -> None:
+    """Do `transpose`, `copy_speeds` and `bin_directions` at once, as `transpose_lengths` does.
+
+    The arithmetic then runs while the next steps are on their way from memory.
+    """
+    (cells, steps), line = speed.shape, _CACHE_LINE // speeds.itemsize
+    rows, bin_rows = speed.reshape(-1), bins.reshape(-1)
+    for start in range(0, steps, 4):
+        first = min(start, steps - 4)
+        for k in range(4):
+            at = np.uint64((first + k) * stride)
+            for cell in range(0, cells + line - 1, line):
+                prefetch(speeds, (first + k + _AHEAD) * stride + cell)
+                prefetch(directions, (first + k + _AHEAD) * stride + cell)
+            for cell in range(np.uint64(cells)):
+                block[k, cell] = _bin_of(np.float64(directions[at + cell]), sectors, split)
+        for cell in range(cells):
+            prefetch(rows, cell * steps + first + 16)
+            for k in range(4):
+                to = np.uint64(cell * steps + first + k)
+                value = speeds[np.uint64((first + k) * stride + cell)]
+                rows[to], bin_rows[to] = 0.0 if abs(value) <= zero else value, block[k, cell]
+
+
+@kernel
+def bin_vectors(
+    us: np.ndarray,
+    u_starts: np.ndarray,
+    vs: np.ndarray,
+    v_starts: np.ndarray,
+    sectors: int,
+    split: int,
+    bins: np.ndarray,
+) -> None:
+    """Write the bin that each vector blows from.
+
+    A polynomial finds the angle. The few that it leaves too near the edge of a sector to decide
+    are found again by the C library, so each falls as its direction in degrees would.
+    """
+    count, parts, margin = np.float32(sectors), np.float32(split), sectors * _ARCTAN_ERROR
+    half, limit = np.float32(0.5), np.float32(0.5 - margin)
+    for cell in range(len(bins)):
+        for first in range(0, bins.shape[1], _RUN):
+            u, v = us[u_starts[cell] + first :], vs[v_starts[cell] + first :]
+            row, undecided = bins[cell, first : first + _RUN], False
+            for i in range(len(row)):
+                x, y = np.float32(u[i]), np.float32(v[i])
+                a, b = abs(x), abs(y)
+                turns = arctan_in_turns((a if a < b else b) / (b if a < b else a))
+                turns = turns if a < b else np.float32(0.25) - turns
+                turns = half - turns if y > 0 else turns
+                place = (np.float32(1) - turns if x > 0 else turns) * count + half
+                sector = np.floor(place)
+                within = place - sector
+                found = (sector if sector < count else np.float32(0)) * parts + within * parts
+                found = found if abs(within - half) < limit else np.float32(_UNDECIDED)
+                row[i] = np.int32(found if (x == x) & (y == y) else count * parts)
+                undecided |= row[i] == _UNDECIDED
+            for i in range(len(row) if undecided else 0):
+                if row[i] == _UNDECIDED:
+                    exact = from_direction(np.float64(u[i]), np.float64(v[i]))
+                    row[i] = _bin_of(exact, sectors, split)
+
+
+@vector_kernel
+def count_samples(speed: np.ndarray, weights: np.ndarray, calm: float, tally: np.ndarray) -> None:
+    """Write each cell's counts and its weighted sums of speed**n, in the order of `Tally`.
+
+    Runs in which all is valid and nothing is calm, as most are, take a single short loop.
+    """
+    plain = max(calm, NEAR_ZERO)
+    for cell in range(len(speed)):
+        valid = missing = calms = near_zero = c0 = c1 = c3 = s0 = s1 = s2 = s3 = 0.0
+        for first in range(0, speed.shape[1], _RUN):
+            row, weight = speed[cell, first : first + _RUN], weights[cell % len(weights), first:]
+            others = 0
+            for i in range(len(row)):
+                windy = (row[i] >= calm) & (row[i] <= MAX_SPEED)
+                v, w = (row[i], weight[i]) if windy else (0.0, 0.0)
+                s0, s1, s2, s3 = s0 + w, s1 + w * v, s2 + (w * v) * v, s3 + (w * v) * (v * v)
+                others += v < plain
+            valid += len(row)
+            for i in range(len(row) if others else 0):
+                v = row[i]
+                is_calm = (v >= 0.0) & (v < calm)
+                valid -= 0.0 if is_speed(v) else 1.0
+                missing += 0.0 if v == v else 1.0
+                calms += 1.0 if is_calm else 0.0
+                near_zero += 1.0 if (abs(v) < NEAR_ZERO) & (abs(v) >= calm) else 0.0
+                v, w = (v, weight[i]) if is_calm else (0.0, 0.0)
+                c0, c1, c3 = c0 + w, c1 + w * v, c3 + (w * v) * (v * v)
+        own = tally[cell]
+        own[0], own[1], own[2], own[3], own[4], own[5] = valid, missing, calms, near_zero, c0, c1
+        own[6], own[7], own[8], own[9], own[10] = c3, s0, s1, s2, s3
+
+
+@kernel
+def sum_time_steps(speed: np.ndarray, seconds: np.ndarray, sums: np.ndarray) -> None:
+    """Write the sums of step**0 to step**2, over the valid samples that end five equal steps.
+
+    So few steps in a row are equal where samples are missing at random, or the record has a gap.
+    """
+    for cell in range(len(speed)):
+        last = before = repeats = count = total = squares = 0.0
+        for i in range(len(seconds)):
+            if is_speed(speed[cell, i]) and abs(seconds[i] - last) > 0.0:
+                step = abs(seconds[i] - last)
+                repeats = repeats + 1 if abs(step - before) <= 0.1 * step else 0.0
+                last, before = seconds[i], step
+                if repeats >= 4:
+                    count, total, squares = count + 1, total + step, squares + step * step
+        sums[cell, 0], sums[cell, 1], sums[cell, 2] = count, total, squares
+
+
+@kernel
+def mark_undirected(
+    speed: np.ndarray, calm: float, size: int, width: float, last: int, bins: np.ndarray
+) -> None:
+    """Give each speed without a direction the bin `size` plus its class, of `width` up to `last`.
+
+    Calms and invalid speeds get the number after that.
+    """
+    for cell in range(len(speed)):
+        row, own = speed[cell], bins[cell]
+        for i in range(len(row)):
+            level = row[i] * (1 / width)
+            level = (
+                (level if level < last else last) if (row[i] >= calm) & is_speed(row[i]) else -1.0
+            )
+            other = np.int32(size + (level if level >= 0 else last + 1.0))
+            own[i] = own[i] if (own[i] < size) & (level >= 0) else other
+
+
+@kernel
+def count_bins(bins: np.ndarray, counts: np.ndarray) -> None:
+    """Count the samples in each bin."""
+    for cell in range(len(bins)):
+        row, own = bins[cell], counts[cell]
+        for i in range(len(row)):
+            own[np.uint32(row[i])] += 1

@@ -1,0 +1,184 @@
+"""The dask graph of a statistic, whose memory does not grow with the record's length.
+
+Short chunks of time are joined until they outweigh their summary. If that takes in the whole
+record, or the statistic has no summary, one task finishes each block of cells. Otherwise each
+period is summarised, and the summaries are merged in pairs.
+"""
+
+import math
+from collections.abc import Hashable, Sequence
+from functools import partial
+from itertools import accumulate, pairwise, product
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+from dask.highlevelgraph import HighLevelGraph
+
+from windstat._core.arrays import statistic as engine
+from windstat._core.arrays.statistic import Statistic
+from windstat._core.arrays.tiles import Record, Storage
+from windstat._core.labelled import chunks as limits
+from windstat._core.labelled.blocks import as_task
+from windstat._core.labelled.chunks import split_cells
+
+_Chunks = dict[Hashable, tuple[int, ...]]
+_STACK = "_series"
+_MOST_JOINED = 256  # chunks that one task waits for
+
+
+def compute_lazily(
+    statistic: Statistic,
+    series: dict[str, xr.Variable],
+    time: Hashable,
+    storage: Storage,
+    dated: bool,
+) -> dict[str, da.Array]:
+    """Return the outputs for `series`, of which the first has every dimension."""
+    outputs, lengths = statistic.all_outputs(), statistic.sizes()
+    cells = [dim for dim in _first(series).dims if dim != time]
+    shapes = {name: [lengths[dim] for dim in output.dims] for name, output in outputs.items()}
+    result_bytes = 8 * sum(map(math.prod, shapes.values()))
+    arrays, chunks, periods = _lay_out(statistic, series, time, result_bytes)
+
+    dims = {name: variable.dims for name, variable in series.items()}
+    token = tokenize(statistic, dims, time, storage, dated, [a.name for a in arrays.values()])
+    step = engine.compute if len(periods) == 1 else engine.summarise
+    read = as_task(partial(_on_chunks, step, statistic, dims, time, storage, dated))
+    merge, finish = (as_task(partial(f, statistic)) for f in (engine.merge, engine.finish))
+    layer: dict[Any, Any] = {}
+    small = [name for name in outputs if 16 * 8 * math.prod(shapes[name]) < result_bytes]
+    blocks = list(product(*(range(len(chunks[dim])) for dim in cells)))
+    for block in blocks:
+        place, keys = dict(zip(cells, block, strict=True)), []
+        for number, period in enumerate(periods):
+            pieces = [
+                [(a.name, *((place | {time: t})[d] for d in series[n].dims)) for t in period]
+                for n, a in arrays.items()
+            ]
+            keys.append((f"summarise-{token}", *block, number))
+            layer[keys[-1]] = (read, *pieces)
+        while len(keys) > 1:  # In pairs, the fewest summaries wait for a partner.
+            pairs, keys = zip(keys[::2], keys[1::2], strict=False), keys[len(keys) // 2 * 2 :]
+            for number, pair in enumerate(pairs):
+                keys.insert(number, (f"merge-{token}", len(layer)))
+                layer[keys[number]] = (merge, *pair)
+        last = layer.pop(keys[0]) if len(periods) == 1 else (finish, keys[0])
+        layer[f"finish-{token}", *block] = last
+
+        # Small outputs are set apart at once, so that they do not keep the large ones in memory.
+        layer[f"small-{token}", *block] = (partial(_only, small), (f"finish-{token}", *block))
+
+    inputs: list[Any] = list(arrays.values())
+    graph = HighLevelGraph.from_collections(f"finish-{token}", layer, inputs)
+    lazy = {}
+    for name, output in outputs.items():
+        label, rest = f"{name}-{token}", (0,) * len(output.dims)
+        # Large outputs wait for the small ones too, which makes dask deal with them first.
+        sources = [f"small-{token}"] + [f"finish-{token}"] * (name not in small)
+        picks: Any = {
+            (label, *b, *rest): (partial(_pick, name), *((s, *b) for s in sources)) for b in blocks
+        }
+        own = HighLevelGraph(
+            {**graph.layers, label: picks}, {**graph.dependencies, label: {f"finish-{token}"}}
+        )
+        shape = [*(chunks[dim] for dim in cells), *((length,) for length in shapes[name])]
+        lazy[name] = da.Array(own, label, shape, meta=np.empty((0,) * len(shape), output.dtype))
+    return lazy
+
+
+def _lay_out(
+    statistic: Statistic, series: dict[str, xr.Variable], time: Hashable, result_bytes: int
+) -> tuple[dict[str, da.Array], _Chunks, list[range]]:
+    """Return the arrays, their common chunks, and the chunks of time that each task takes."""
+    sizes = _first(series).sizes
+    cells = [dim for dim in sizes if dim != time]
+    given: _Chunks = {dim: (size,) for dim, size in sizes.items()}
+    for variable in reversed(series.values()):
+        given |= variable.chunksizes
+    sample_bytes = sum(v.dtype.itemsize for v in series.values() if v.ndim == len(sizes))
+    summary = engine.summary_bytes(statistic, "weight" in series)
+    width = math.prod(max(given[dim], default=0) for dim in cells)
+    # Cutting up the chunks costs a copy, so they may be twice as large as is best.
+    room, record = 2 * limits.CHUNK_BYTES / max(width, 1), sizes[time] * sample_bytes
+    # A record not much larger than the summaries that would be alive at once is taken whole,
+    # unless that alone would mean cutting up the chunks.
+    whole = not statistic.mergeable or (record <= 3 * summary and not summary <= room < record)
+    steps = sizes[time] if whole else summary // sample_bytes
+    cell_bytes = max(steps * sample_bytes, result_bytes, 0 if whole else summary)
+    limit = max(limits.CHUNK_BYTES // max(width * sample_bytes, 1), 1)
+    periods = _group(given[time], max(steps, limit), None if whole else _MOST_JOINED)
+    if cell_bytes <= room:
+        return {name: _chunked(v, given) for name, v in series.items()}, given, periods
+
+    joined = given | {time: _lengths(given[time], _group(given[time], limit, _MOST_JOINED))}
+    chunks = dict(zip(cells, split_cells([given[dim] for dim in cells], cell_bytes), strict=True))
+    chunks[time] = _lengths(joined[time], _group(joined[time], steps, None))
+    # Arrays that are moved together arrive together. Apart, all of one would wait for the other.
+    first = _first(series)
+    alike = [name for name, v in series.items() if (v.dims, v.dtype) == (first.dims, first.dtype)]
+    stack = xr.Variable(
+        (_STACK, *first.dims), da.stack([_chunked(series[n], given) for n in alike])
+    )
+    together = {_STACK: (len(alike),)}
+    with dask.config.set({"array.chunk-size": limits.CHUNK_BYTES}):
+        arrays = {
+            name: _chunked(v, given, joined, chunks)
+            for name, v in series.items()
+            if name not in alike
+        }
+        arrays |= zip(alike, _chunked(stack, joined | together, chunks | together), strict=True)
+    arrays = {name: arrays[name] for name in series}
+    return arrays, chunks, [range(t, t + 1) for t in range(len(chunks[time]))]
+
+
+def _pick(name: str, *outputs: dict[str, np.ndarray]) -> np.ndarray:
+    return outputs[-1][name]
+
+
+def _only(names: list[str], outputs: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    return {name: outputs[name] for name in names}
+
+
+def _first(series: dict[str, xr.Variable]) -> xr.Variable:
+    return next(iter(series.values()))
+
+
+def _chunked(variable: xr.Variable, *stages: _Chunks) -> da.Array:
+    variable = variable.to_base_variable()
+    for chunks in stages:
+        variable = variable.chunk({dim: chunks[dim] for dim in variable.dims})
+    return variable.data
+
+
+def _group(lengths: Sequence[int], steps: int, most: int | None) -> list[range]:
+    """Group consecutive chunks until each group has `steps` steps, or `most` chunks."""
+    edges, ends = [0], [0, *accumulate(lengths)]
+    for index in range(1, len(lengths)):
+        full = ends[index] - ends[edges[-1]] >= steps or index - edges[-1] == most
+        if full and ends[index] < ends[-1]:
+            edges.append(index)
+    return [range(*pair) for pair in pairwise([*edges, len(lengths)])]
+
+
+def _lengths(lengths: Sequence[int], groups: list[range]) -> tuple[int, ...]:
+    return tuple(sum(lengths[group.start : group.stop]) for group in groups)
+
+
+def _on_chunks(
+    step: Any,
+    statistic: Statistic,
+    dims: dict[str, tuple[Hashable, ...]],
+    time: Hashable,
+    storage: Storage,
+    dated: bool,
+    *pieces: list[np.ndarray],
+) -> Any:
+    series = {
+        name: (own, parts[0] if len(parts) == 1 else np.concatenate(parts, own.index(time)))
+        for (name, own), parts in zip(dims.items(), pieces, strict=True)
+    }
+    return step(statistic, Record(series, time, storage, dated))

@@ -1,0 +1,99 @@
+"""Restoring the moments of speed, which binning and smoothing both change.
+
+The mass at each speed v is multiplied by exp(a v + b v**2 + c v**3): of all the corrections that
+give the record's moments, this one changes the estimate least, by relative entropy.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from windstat._core.arrays.sectors import sector_edges
+from windstat._density.arrays.bilinear import over_arc, over_range
+from windstat._density.arrays.masses import ratio
+from windstat._density.arrays.smoothing import speed_marginal
+from windstat._density.kernels import tilt as kernels
+
+SECTORS = 12
+# Relative errors of a sector's mean cube: beyond the first it is corrected, as far as the second.
+_ALLOWED, _AIMED_AT = 0.046, 0.043
+_MOST_ROUNDS = 20
+
+
+class Tilt:
+    """The tilts that give each cell's integrals of speed**0 to speed**3 the values `sums`."""
+
+    def __init__(self, nodes: np.ndarray, sums: np.ndarray) -> None:
+        self.areas, *integrals = (over_range(nodes, order=order) for order in range(4))
+        #: The means of speed**1 to speed**3 under each node's hat function.
+        self.powers = np.array(integrals) / self.areas
+        # The floor is far below any moment that can be reached.
+        self.moments = np.maximum(ratio(sums[:, 1:], sums[:, :1]), 1e-3 * self.powers[:, 0])
+        self.volume, self._tilts = sums[:, :1], np.zeros_like(self.moments)
+
+    def factors(self, speeds: np.ndarray, cells: np.ndarray | None = None) -> np.ndarray:
+        """Return the factors that give marginals on (cell, level) the moments, and a sum of 1."""
+        if cells is None:
+            cells = np.flatnonzero((self.volume[:, 0] > 0) & speeds.any(axis=1))
+        factors = np.zeros_like(speeds)
+        kernels.match_moments(speeds, cells, self.powers, self.moments, self._tilts, factors)
+        return factors
+
+    def write_surface(self, masses: np.ndarray, density: np.ndarray) -> np.ndarray:
+        """Write tilted masses as a density, and return the integrals of speed and of its cube."""
+        speeds = speed_marginal(masses, masses.shape[2])
+        factors = self.factors(speeds) * self.volume
+        kernels.write_surfaces(masses, factors / (self.areas * 360 / masses.shape[2]), density)
+        return (speeds * factors) @ self.powers[::2].T
+
+    def restore_sectors(self, masses: np.ndarray, goal: np.ndarray, strength: np.ndarray) -> None:
+        """Tilt masses on (cell, level, direction) towards the mean cubes `goal` in the sectors.
+
+        Smoothing carries strong winds into weak sectors. Each direction keeps its frequency and
+        is tilted by exp(c v**3), with one c for each sector. A `strength` below 1 makes only that
+        part of the correction, in the logarithm.
+        """
+        within, cubes = sector_weights(masses.shape[2]), self.powers[2].astype(np.float32)
+        overlap = (within[:, :, None] * within[:, None]).reshape(len(within), -1)
+        cells, columns = (
+            np.flatnonzero(strength),
+            np.ones((len(masses), len(within), 1), np.float32),
+        )
+        slack = np.zeros_like(goal)
+
+        def sums_after(slopes: np.ndarray, means: np.ndarray) -> np.ndarray:
+            sums = np.zeros((cells.size, 3, len(within)), np.float32)
+            kernels.tilt_directions(
+                masses, cells, factors, cubes, slopes.astype("f4"), means.astype("f4"), sums
+            )
+            return np.maximum(sums.transpose(1, 0, 2), 1e-30, dtype=float)
+
+        for number in range(_MOST_ROUNDS):
+            factors = self.factors((masses @ columns)[..., 0].astype(float), cells)
+            mass, cube, sixth = (
+                sums_after(*np.zeros((2, cells.size, len(within)))) * columns[cells, :, 0]
+            )
+            error = np.nan_to_num(np.log((cube @ within) / (mass @ within) / goal[cells]))
+            if number == 0:
+                slack[cells] = (1 - strength[cells, None]) * np.abs(error)
+            excess = np.abs(error) - slack[cells]
+            if not (going := (excess > _ALLOWED).any(axis=1)).any():
+                break
+            # Newton's step on the sectors' log mean cubes, damped as neighbours share a direction.
+            slopes = ((sixth - cube * cube / mass) @ overlap).reshape(-1, SECTORS, SECTORS)
+            slopes *= (1 + 0.05 * np.eye(SECTORS)) / (cube @ within)[:, :, None]
+            slopes += 1e-3 * np.eye(SECTORS) * np.nan_to_num(goal[cells, None], nan=1e3)
+            change = np.sign(error) * np.clip(excess - _AIMED_AT, 0, 1)
+            step = -np.linalg.solve(slopes[going], change[going, :, None])[..., 0] @ within.T
+            cells = cells[going]
+            columns[cells, :, 0] = mass[going] / sums_after(step, (cube / mass)[going])[0]
+        masses *= columns.transpose(0, 2, 1)
+
+
+@cache
+def sector_weights(directions: int) -> np.ndarray:
+    """Return the part of each of so many directions' hat functions that lies in each sector."""
+    edges = sector_edges(SECTORS)
+    within = over_arc(np.linspace(0, 360, directions + 1), edges[:-1], edges[1:]).T
+    within[0] += within[-1]
+    return within[:-1] * directions / 360
