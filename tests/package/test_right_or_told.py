@@ -197,7 +197,8 @@ def test_the_masts_sectors_keep_their_power(data, column):
 @pytest.mark.parametrize("scale", [0.35, 0.6, 1])
 def test_light_winds_keep_their_moments(rng, scale):
     speed = scale * rng.weibull(2, 8760)
-    ask = record(speed, rng.uniform(0, 360, 8760)).windstat.jdf().windstat
+    jdf = record(speed, rng.uniform(0, 360, 8760)).windstat.jdf
+    ask = (told(jdf, "coarse_grid") if scale < 0.5 else jdf()).windstat
     assert_allclose([ask.moment(1), ask.moment(3)], [speed.mean(), np.mean(speed**3)])
     assert ask.probability(speed=(1, None)) == pytest.approx(
         np.mean(speed > 1), rel=0.05, abs=0.003
@@ -481,3 +482,12 @@ def test_clean_stations_raise_no_caution(data):
         ds.windstat.sector_table(),
     ):
         assert not cautions(result)
+
+
+def test_a_tail_that_is_narrower_than_the_grid(rng):
+    speed = 0.5 * rng.weibull(2, 8760)
+    ds = xr.Dataset({"ws": ("time", speed), "wd": ("time", rng.uniform(0, 360, speed.size))})
+    told(ds.windstat.jdf, "coarse_grid")
+    fine = ds.windstat.jdf(resolution=(10, 0.05), max_speed=5)
+    tail = fine.windstat.probability(speed=(1, None))
+    assert tail == pytest.approx(np.mean(speed > 1), rel=0.1)

@@ -46,6 +46,9 @@ _DAYS_FOR_SECTORS = 35.0, 70.0
 # With them restored, these multiples of the chosen settings scored best on unseen weeks.
 _WHEN_RESTORED = np.array([0.7, 1.1, 3.2, 0.5])
 _MOST_MISFIT = 0.15  # of the mean speed, beyond which the grid is too coarse for the wind
+# Winds whose mean is within this part of a step of the calms get a tail that is a third off. With
+# fewer samples, chance alone does as much.
+_NARROWEST, _FEWEST_FOR_NARROW = 0.45, 200
 
 
 @dataclass(frozen=True)
@@ -131,6 +134,10 @@ class JointDensity(Statistic):
             rose = direction_shares(directed[cells])[:, -1]
             reached[cells] += self._overflow.write(summary, cells, rose, degrees, out)
         _compare_moments(reached, tally, out)
+        reach = _NARROWEST * (self.top - self.calm) / (self.levels - 1)
+        narrow = tally.wind_1 < (self.calm + reach) * tally.wind_0
+        narrow &= (tally.valid - tally.calm >= _FEWEST_FOR_NARROW) & (out["status"] == Status.OK)
+        out["caution"][narrow] |= Caution.COARSE_GRID.value
         if self.paper_seed is not None:
             from windstat._density.arrays.paper import refit_as_in_paper  # needs SciPy
 
