@@ -57,22 +57,18 @@ class SectorSharing:
 
     def of_record(self, tile: Tile, tally: Tally) -> tuple[np.ndarray, np.ndarray]:
         """Mark a whole record, and return its counts and the shares of the groups that have any."""
-        if (
-            tile.weight is None and not tally.undirected.any()
-        ):  # The counts tell all that is needed.
-            counts = self.mark(tile)
-            summary = {
-                "fine_directions": counts[:, : self.histogram.fine_directions.size + 2].copy()
-            }
+        if tile.weight is None and not tally.undirected.any():
+            # The counts tell all that is needed.
+            counts, size = self.mark(tile), self.histogram.fine_directions.size
+            summary = {"fine_directions": counts[:, : size + 2].copy()}
         else:
-            self.histogram.add(
-                summary := self.histogram.start(len(tile.bins), tile.weight is not None), tile
-            )
+            summary = self.histogram.start(len(tile.bins), tile.weight is not None)
+            self.histogram.add(summary, tile)
             counts = self.mark(tile)
         shares = self.shares(summary, tally)
-        return counts, shares if shares[:, self.sectors :].any() else shares[
-            :, : self.sectors
-        ].copy()
+        if not shares[:, self.sectors :].any():
+            shares = shares[:, : self.sectors].copy()
+        return counts, shares
 
     def shares(self, summary: Summary, tally: Tally) -> np.ndarray:
         """Return the part of each group that belongs to each sector, on (cell, group, sector)."""

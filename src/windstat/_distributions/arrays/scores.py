@@ -1,6 +1,7 @@
 """How well models describe a record: the samples that they were fitted to, and those held out."""
 
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -45,7 +46,8 @@ class Comparison(OfSamples):
         return super().sizes() | {"model": len(self.recipes)}
 
     def describe(self, tile: Tile, tally: Tally, out: Summary) -> None:
-        step = self.steps(tile, tally, self.resolution, 0.5)
+        steps_for = cache(partial(self.steps, tile, tally))
+        step = steps_for(self.resolution, 0.5)
         samples, shares = self.gather(tile._replace(speed=tile.speed.copy()), tally)
         samples = replace(samples, resolution=step)
 
@@ -62,7 +64,7 @@ class Comparison(OfSamples):
 
         scores = np.full((len(_SCORES), step.size, len(self.recipes)), np.nan)
         folds, status = np.asarray(tile.covariate), np.empty(scores.shape[1:], np.int8)
-        steps = [self.steps(tile, tally, one.resolution, one.least_heaping) for one in self.recipes]
+        steps = [steps_for(one.resolution, one.least_heaping) for one in self.recipes]
         with np.errstate(all="ignore"):
             for column, recipe in enumerate(self.recipes):
                 model, status[:, column] = fit_samples(
