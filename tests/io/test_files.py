@@ -138,6 +138,35 @@ def test_impossible_positions(read):
         assert "lat" not in read("lat,lon,speed (m/s)\n5982000,485000,1\n").coords
 
 
+@pytest.mark.parametrize("cell", ["north", "525.0"])
+def test_an_unreadable_position_loses_no_other(read, cell):
+    rows = [("A", 1, 50), ("A", 2, cell), ("B", 1, 51), ("C", 1, cell), ("D", 1, 53)]
+    text = "station,time,lat,lon,ws (m/s)\n"
+    text += "".join(f"{name},2020-01-0{day},{lat},5,3\n" for name, day, lat in rows)
+    with pytest.warns(UserWarning, match=f"Cannot read '{cell}' on line 3 as 'lat'"):
+        np.testing.assert_array_equal(read(text).lat, [50, 51, np.nan, 53])
+    listed = pd.DataFrame({"station": ["A", "B", "C"], "lat": [50, cell, 52], "lon": 5})
+    with pytest.warns(UserWarning, match=f"stations=: Cannot read '{cell}'"):
+        ds = read("station,ws (m/s)\nA,1\nB,1\nC,1\n", stations=listed)
+    np.testing.assert_array_equal(ds.lat, [50, np.nan, 52])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",number,lat,lon\n0,1,51,5\n1,2,52,5\n2,3,53,5\n",
+        '"","num_sta","lat","lon"\n"2",1,51,5\n"1",2,52,5\n',
+        ",lat,lon,height,sensor\n0,51,5,2,1\n1,52,5,1,2\n",
+        ",lat,lon,height\n1,51,5,2\n2,52,5,1\n",
+        ",name,number,lat,lon\n0,Quay,1,51,5\n1,Pier,2,52,5\n",
+    ],
+)
+def test_a_saved_index_is_not_the_stations_number(read, write, text):
+    path = write(text, "stations.csv")
+    for table in (path, pd.read_csv(path), pd.read_csv(path, index_col=0)):
+        assert read("station,ws (m/s)\n1,3\n2,4\n", stations=table).lat.values.tolist() == [51, 52]
+
+
 def test_positions_tell_stations_apart(read):
     ds = read("time,lat,lon,u,v\n2020-01-01,50,5,3,4\n2020-01-01,51,5,0,1\n", units="m/s")
     assert (ds.lat.values.tolist(), ds.wind_speed.values.tolist()) == ([50, 51], [[5, 1]])

@@ -3,6 +3,10 @@
 
 import numpy as np
 import pytest
+import xarray as xr
+
+import windstat
+from windstat._io.table.providers import PROVIDERS
 
 KNOT, MPH, KMH = 1852 / 3600, 0.44704, 1 / 3.6
 NAN = np.nan
@@ -228,8 +232,10 @@ CASES = {
         690000,"DRY LAKE",CA,-8.0,34.300,-116.167,626
         Date (MM/DD/YYYY),Time (HH:MM),Wdir (degrees),Wdir source,Wdir uncert (code),Wspd (m/s),Wspd source,Wspd uncert (code)
         03/04/1998,24:00,320,A,7,2.6,A,7
+        03/05/1998,01:00,0,A,7,1.5,A,7
+        03/05/1998,02:00,360,A,7,3.5,A,7
         """,
-        [2.6], [320], "1998-03-05T08", station="690000", name="DRY LAKE", lat=34.3,
+        [2.6, 1.5, 3.5], [320, NAN, 0], "1998-03-05T08", station="690000", name="DRY LAKE", lat=34.3,
     ),
     "EnergyPlus": case(
         "LOCATION,Harbour,-,NLD,IWEC Data,062000,52.30,4.77,1.0,-2.0\n"
@@ -525,6 +531,20 @@ CASES = {
     "dates under an unknown name": case(
         "Czas pomiaru;ws (m/s)\n2021030405;3,5\n2021030406;4,5\n", [3.5, 4.5], None, "2021-03-04T05"
     ),
+    "Oklahoma Mesonet": case(
+        """
+        STID,NAME,ST,LAT,LON,YR,MO,DA,HR,MI,TAIR,WDIR,WSPD,WMAX
+        ABCD,Town,OK,34.5,-99.5,2021,3,4,5,35,69,NW,10,19
+        """,
+        [10 * MPH], [315], "2021-03-04T05:35", station="ABCD",
+    ),
+    "THREDDS points": case(
+        """
+        time,station,latitude[unit="degrees_north"],longitude[unit="degrees_east"],altitude[unit="ft"],wind_from_direction[unit="degrees"],wind_speed[unit="knots"]
+        2021-03-04 05:00:00Z,ABC,33.0,-104.0,1000,-99999,10
+        """,
+        [10 * KNOT], [NAN], "2021-03-04T05", lat=33, lon=-104, elevation=304.8,
+    ),
     "R's write.table": case(
         '"date" "ws" "wd"\n"1" 2021-03-04 05:00:00 3.5 280\n"2" 2021-03-04 06:00:00 4.5 NA\n',
         [3.5, 4.5], [280, NAN], "2021-03-04T05", {"units": "m/s"},
@@ -637,3 +657,120 @@ def test_coded_directions_of_manned_stations_are_not_degrees(read):
     header = "Data Medicao;Hora Medicao;VENTO, DIRECAO HORARIA(codigo);VENTO, VELOCIDADE(m/s)"
     with pytest.raises(ValueError, match="direction_units='10 degrees'"):
         read("\n".join([header, *rows]))
+
+
+def test_each_provider_reads_the_same_when_forced_by_its_name(read):
+    names = set()
+    for text, *_, options, _ in CASES.values():
+        found = read(text, **options)
+        if name := found.attrs.get("source"):
+            xr.testing.assert_equal(read(text, provider=name, **options), found)
+            names.add(name)
+    assert {provider.name for provider in PROVIDERS} - names == {
+        "NOAA ISD-Lite",
+        "BADC-CSV",
+        "WindNinja",
+        "Windographer",
+        "windpowerlib",
+    }
+
+
+def test_a_provider_is_forced_on_a_table_that_lacks_its_signature(read):
+    text = "YYYYMMDD,HH,DD,FF\n20210304,5,0,50\n"
+    ds = read(text, provider="knmi")
+    assert (ds.wind_speed.item(), ds.time_zone, ds.source) == (5, "UTC", "KNMI")
+    assert ds.wind_from_direction.isnull().all()
+    lite = read("2021 03 04 05   12  -3 10132  230   46 -9999 -9999 -9999\n", provider="ISD-Lite")
+    assert lite.time.values[0] == np.datetime64("2021-03-04T05")
+    assert [lite.wind_speed.item(), lite.wind_from_direction.item()] == pytest.approx([4.6, 230])
+
+
+def test_no_provider_is_applied_if_the_caller_says_so(read):
+    text = "time,wspd,wpgt\n2021-03-04,18,30\n"
+    assert read(text).wind_speed.item() == pytest.approx(5)
+    ds = read(text, provider="none", units="m/s")
+    assert (ds.wind_speed.item(), "source" in ds.attrs) == (18, False)
+
+
+@pytest.mark.parametrize(("name", "listed"), [("acme", "'DWD', "), ("noaa", "of 'NOAA GSOD', ")])
+def test_a_provider_that_is_unknown_or_ambiguous(read, name, listed):
+    with pytest.raises(ValueError, match=f"^provider='{name}' must be.*{listed}"):
+        read("ws\n1\n", provider=name)
+
+
+def test_a_provider_does_not_apply_to_netcdf(network, tmp_path):
+    network.to_netcdf(tmp_path / "wind.nc")
+    with pytest.raises(ValueError, match="provider= applies to tables"):
+        windstat.read(tmp_path / "wind.nc", provider="knmi")
+
+
+def test_the_habits_of_a_provider_apply_to_its_files_alone(read):
+    rows = "time,speed,direction\n2021-03-04,10,0\n"
+    assert read("Calm threshold = 1 knots\n" + rows).wind_speed.item() == pytest.approx(10 * KNOT)
+    with pytest.warns(UserWarning, match="m/s is assumed"):
+        ds = read("Logged with a calm threshold: 1 knots\n" + rows)
+    assert (ds.wind_speed.item(), ds.wind_from_direction.item()) == (10, 0)
+    with pytest.raises(ValueError, match="only gusts"):
+        read("time,Wind speed where highest (m/s)\n2021-03-04,10\n")
+    legend = "long_name,speed,knots\ndata\n"
+    assert read(legend + rows).wind_speed.item() == pytest.approx(10 * KNOT)
+
+
+def test_the_result_records_what_was_inferred(read):
+    assert read(CASES["KNMI, hourly mean alone"][0]).inferred.splitlines() == [
+        "encoding: utf-8",
+        "separator: ','",
+        "first row: line 2",
+        "provider: KNMI",
+        "station: from the column 'STN'",
+        "time zone: UTC, from the provider",
+        "speed unit: 0.1 m/s, from the provider",
+        "direction: 0 is no direction, from the provider",
+    ]
+    text = "Zone: x\ntime (CET);ws (kt)\n13/01/2021 05:00;5\n"
+    found = {"date order: day first", "time zone: UTC+01:00, from the header"}
+    found |= {"speed unit: knots, from the header"}
+    assert found <= set(read(text).inferred.splitlines())
+    given = read(text, dayfirst=True, timezone="UTC", units="kt")
+    assert not any(line.split(":")[0] in given.inferred for line in found)
+
+
+@pytest.mark.parametrize("name_row", ["", "time,,,\n"])
+def test_a_labelled_row_of_heights(read, name_row):
+    text = "variable_name,pressure,wind_speed,wind_speed\nheight,0,80,10\n"
+    text += name_row + "2021-03-04 06:00:00+01:00,99000,7.5,5.5\n"
+    with pytest.warns(UserWarning, match="Took the wind at 10 m, and not 'wind_speed 80m'"):
+        ds = read(text)
+    assert (ds.wind_speed.item(), ds.sensor_height.item()) == (5.5, 10)
+    assert ds.time.values[0] == np.datetime64("2021-03-04T05")
+    assert read(text, speed="wind_speed 80m").wind_speed.item() == 7.5
+
+
+def test_the_same_speed_in_another_unit_fills_empty_cells(read):
+    ds = read("""
+        station_abbr;reference_timestamp;fkl010z0;fu3010z0
+        XYZ;04.03.2021 05:00;;18
+        XYZ;04.03.2021 05:10;6.1;21.6
+        XYZ;04.03.2021 05:20;;
+    """)
+    np.testing.assert_allclose(ds.wind_speed[:, 0], [5, 6.1, NAN])
+    assert "speed: 'fu3010z0' where 'fkl010z0' is empty" in ds.inferred
+
+
+@pytest.mark.parametrize(
+    "preamble",
+    [
+        "LATITUDE:;,25\nLONGITUDE:;-,5",
+        "LATITUDE:\t,25\nLONGITUDE:\t-,5",
+        'LATITUDE:,",25"\nLONGITUDE:,"-,5"',
+        "Latitude: .25\nLongitude: -.5",
+    ],
+)
+def test_a_position_without_its_leading_zero(read, preamble):
+    ds = read(f"{preamble}\nws (m/s);date\n3,5;2021-03-04\n")
+    assert (ds.lat.item(), ds.lon.item()) == (0.25, -0.5)
+
+
+def test_hours_without_a_day_warn(read):
+    with pytest.warns(UserWarning, match="give no day"):
+        read("year,month,dag_nr,hour,ws (m/s)\n2021,3,4,5,1\n")

@@ -176,6 +176,48 @@ def test_other_scripts(read):
     np.testing.assert_array_equal(guessed.wind_speed, stated.wind_speed)
 
 
+@pytest.mark.parametrize("name", ["천안", "청주", "섬", "A동", "추풍령", "대천 1"])
+def test_short_korean_names(read, name):
+    with pytest.warns(UserWarning, match="read as cp949"):
+        assert read(f"station,ws (m/s)\n{name},1\n".encode("cp949")).station.item() == name
+
+
+@pytest.mark.parametrize("name", ["São Gonçalo", "Å", "Ærø", "Þórshöfn", "Île d’Yeu", "Hämeenpää"])
+def test_western_names_need_no_guess(read, name):
+    assert read(f"ws (m/s),t (°C),station\n1,5,{name}".encode("cp1252")).station.item() == name
+
+
+@pytest.mark.parametrize(
+    ("separator", "encoding"), [(",", "utf-8"), ("\t", "utf-16"), (" ", "utf-8")]
+)
+@pytest.mark.parametrize("quote", [str, quoted])
+def test_a_table_cut_anywhere_in_its_last_row_gives_no_wrong_value(
+    read, separator, encoding, quote
+):
+    rows = "".join(f"2020-01-{day:02d},Zürich,12.25,210.5\n" for day in range(1, 13))
+    whole, last = (
+        quote(text).replace(",", separator)
+        for text in (HEADER + rows, "2020-01-13,Zürich,12.25,210.5")
+    )
+    data = (whole + last.strip()).encode(encoding)
+    for end in range(len(whole.encode(encoding)) + 5, len(data), 3):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            ds = read(data[:end])
+        assert (ds.wind_speed == 12.25).all()
+        assert (ds.wind_from_direction.dropna("time") == 210.5).all()
+        expected = ["wind.csv: The file is cut short within line 14, which was left out."]
+        assert [str(warning.message) for warning in caught] == expected * (ds.time.size == 12)
+
+
+@pytest.mark.parametrize(("cell", "cause"), [("", "is empty"), ("-999", "has only codes")])
+def test_a_table_that_holds_no_wind_says_why(read, cell, cause):
+    with pytest.warns(
+        UserWarning, match=f"^wind.csv: The table holds no wind in 'ws', which {cause}"
+    ):
+        read(f"time,ws\n2020-01-01,{cell}\n2020-01-02,{cell}\n", units="m/s")
+
+
 def test_sheets_are_stations_and_one_may_place_them(read):
     def sheet(speed):
         return [["time", "speed (m/s)"], [datetime.datetime(2020, 1, 1, 10), speed]]

@@ -27,6 +27,7 @@ READER_OPTIONS: dict[str, dict[str, Any]] = {
     "files": {"choices": ("auto", "stations", "periods"), "help": "what several files are"},
     "member": {"metavar": "PATTERN", "help": "archive members or workbook sheets to read"},
     "encoding": {"help": "encoding of the text, such as cp1250"},
+    "provider": {"metavar": "NAME", "help": "whose tables these are, such as KNMI, or none"},
 }
 
 

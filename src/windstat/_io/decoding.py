@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Callable
+from contextlib import suppress
 
 from windstat._io import limits
 
@@ -18,21 +19,25 @@ _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _WINDOWS_1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)
 }
-# Western text has an accent here and there. Other scripts, read as Windows-1252, give long runs
-# of accents, or signs that no word holds.
-_NOT_WESTERN = re.compile(r"[¡-ÿ]{4}|[ƒ„†‡ˆ‰‹˜›¤¦¨¬¯¸\ufffd]")
+# Western text has an accent here and there, within a word. Other scripts, read as Windows-1252,
+# give long runs of accents, words without a plain letter, or signs that no word holds.
+_NOT_WESTERN = re.compile(
+    r"[¡-ÿ]{4}|[¡-¿][¡-ÿ]|(?<![a-zA-Z¡-ÿ])[¡-ÿ]{2,3}(?![a-zA-Z¡-ÿ])|[ƒ„†‡ˆ‰‹˜›¤¦¨¬¯¸\ufffd]|[£¥³¹¼¾][a-zà-ÿ]{2}"
+)
 _WORD_FOR_WIND = {"cp1251": "ветр", "gb18030": "风速", "cp932": "風速", "cp949": "풍속"}
+_HANGUL = re.compile(rb"(?:[\x00-\x7f]|[\xb0-\xc8][\xa1-\xfe])*+")  # its usual syllables, in CP949
 
 
-def decode_lines(data: bytes, encoding: str | None, note: Callable[[str], None]) -> list[str]:
-    """Return the lines of a text file. `note` is told if the code page had to be guessed."""
-    if max(data.count(b"\n"), data.count(b"\r")) > limits.MAX_LINES:
-        raise ValueError(
-            f"The text has more than {limits.MAX_LINES:,} lines. Split it, or convert it to NetCDF."
-        )
+def decode_lines(
+    data: bytes, encoding: str | None, note: Callable[[str], None]
+) -> tuple[list[str], str]:
+    """Return the lines of a text, and its encoding. `note` is told if that had to be guessed."""
+    limits.check_lines("The text", max(data.count(b"\n"), data.count(b"\r")))
     encoding = encoding or _wide_encoding(data)
     try:
-        text = data.decode(encoding) if encoding else _decode_unmarked(data, note)
+        text, encoding = (
+            (_up_to_the_cut(data, encoding), encoding) if encoding else _decode_unmarked(data, note)
+        )
     except UnicodeError as error:
         raise ValueError(
             f"The text is not valid {encoding} ({error}). Pass the right encoding=."
@@ -43,7 +48,16 @@ def decode_lines(data: bytes, encoding: str | None, note: Callable[[str], None])
         text = re.sub(r"\x1b\[[\d;]*m", "", text)
     if not text or text.isspace():
         raise ValueError("The file is empty.")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.split("\n"), encoding
+
+
+def _up_to_the_cut(data: bytes, encoding: str) -> str:
+    """Decode a text that may end within a character, of which a mark is left."""
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError:
+        return codecs.getincrementaldecoder(encoding)().decode(data) + "\ufffd"
 
 
 def _wide_encoding(data: bytes) -> str | None:
@@ -57,22 +71,27 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
-def _decode_unmarked(data: bytes, note: Callable[[str], None]) -> str:
+def _decode_unmarked(data: bytes, note: Callable[[str], None]) -> tuple[str, str]:
     head = data[:_SAMPLE].decode("latin-1")
     if len(_CONTROL.findall(head)) > len(head) / 50:
         raise ValueError(
             "This is not text, NetCDF, Zarr, xlsx or an archive of tables. Export it as CSV."
         )
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        text = data.decode("utf-8", "surrogateescape")
+    with suppress(UnicodeDecodeError):
+        # A last byte that is the only accent is a whole Western letter.
+        return data.decode() if data[:-1].isascii() else _up_to_the_cut(data, "utf-8"), "utf-8"
+    text = data.decode("utf-8", "surrogateescape")
     foreign = [line for line in text.split("\n") if _STRAY_BYTE.search(line)][:200]
-    sample = "\n".join(foreign)
-    if not _NOT_WESTERN.search(sample.translate(_WINDOWS_1252)):
-        return text.translate(_WINDOWS_1252)
-    encoding = _code_page(sample.encode("utf-8", "surrogateescape"), note)
-    return data.decode(encoding, "replace")
+    # Some pairs of bytes in other code pages are valid UTF-8 by chance, so judge the bytes.
+    sample = "\n".join(foreign).encode("utf-8", "surrogateescape")
+    words = (
+        word for word in re.findall(r"[^\s,;]+", "\n".join(foreign)) if _STRAY_BYTE.search(word)
+    )
+    strange = " ".join(words).encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+    if not _NOT_WESTERN.search(strange):
+        return text.translate(_WINDOWS_1252), "cp1252"
+    encoding = _code_page(sample, note)
+    return data.decode(encoding, "replace"), encoding
 
 
 def _code_page(sample: bytes, note: Callable[[str], None]) -> str:
@@ -81,7 +100,7 @@ def _code_page(sample: bytes, note: Callable[[str], None]) -> str:
             return encoding
     from charset_normalizer import from_bytes
 
-    guess = from_bytes(sample, cp_isolation=[*_WORD_FOR_WIND, "big5"]).best()
-    encoding = guess.encoding if guess else "cp1252"
+    guess = from_bytes(sample, cp_isolation=[*_WORD_FOR_WIND, "big5", "cp1250"]).best()
+    encoding = "cp949" if _HANGUL.fullmatch(sample) else guess.encoding if guess else "cp1252"
     note(f"The text is not UTF-8 and was read as {encoding}. If names look wrong, pass encoding=.")
     return encoding

@@ -9,6 +9,14 @@ MAX_PREAMBLE_LINES = 2_000
 MAX_CELLS = 200_000_000  # times × stations of a table's result
 
 
+def check_lines(name: str, count: int) -> None:
+    """Refuse a table of more than `MAX_LINES`."""
+    if count > MAX_LINES:
+        raise ValueError(
+            f"{name} has more than {MAX_LINES:,} lines. Split it, or convert it to NetCDF."
+        )
+
+
 def check_size(name: str, size: int) -> None:
     """Refuse text of more than `MAX_BYTES`."""
     if size > MAX_BYTES:

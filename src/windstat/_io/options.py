@@ -24,3 +24,4 @@ class Options:
     files: str = "auto"
     member: str | None = None
     encoding: str | None = None
+    provider: str | None = None

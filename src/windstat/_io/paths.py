@@ -10,6 +10,7 @@ Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 _NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _ZARR = ("zarr.json", ".zgroup")
 _IN_FOLDERS = {".csv", ".tsv", ".txt", ".dat", ".epw", ".xlsx", ".zip", ".gz", ".nc", ".zarr"}
+_IN_FOLDERS |= {".parquet", ".pq"}
 
 
 def expand(paths: Paths) -> list[Path]:
@@ -31,6 +32,7 @@ def _matches(text: str) -> list[Path]:
         return [path]
     if path.is_dir():
         found = [file for file in path.iterdir() if file.suffix.lower() in _IN_FOLDERS]
+        found += path.glob("*=*/**/*.parquet")  # one table, partitioned into folders
     else:
         # Brackets in the name of a folder that exists are not a pattern.
         folder = next(parent for parent in (*path.parents, Path()) if parent.is_dir())

@@ -3,6 +3,7 @@
 import os
 import re
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,8 @@ def read_lines(path: str | os.PathLike[str], encoding: str | None) -> list[str]:
     """Return the lines of a text file."""
     file = Path(path).expanduser()
     limits.check_size("The file", file.stat().st_size)
-    return decode_lines(file.read_bytes(), encoding, lambda note: warnings.warn(note, stacklevel=5))
+    warn = partial(warnings.warn, stacklevel=4)
+    return decode_lines(file.read_bytes(), encoding, warn)[0]
 
 
 def row_of_numbers(line: str) -> np.ndarray | None:

@@ -8,6 +8,7 @@ from datetime import tzinfo
 from pathlib import Path
 from typing import Any, Literal
 
+import pandas as pd
 import xarray as xr
 
 from windstat._core.arrays.arguments import one_of
@@ -17,6 +18,7 @@ from windstat._io.options import Options
 from windstat._io.paths import Paths, expand, kind_of_file
 from windstat._io.stations import StationTable, listed_stations, with_places
 from windstat._io.table.places import Place, look_up
+from windstat._io.table.providers import providers_called
 from windstat._io.table.reader import TableReader
 from windstat._io.table.zones import parse_zone
 from windstat._quality.labelled.notes import stuck_notes
@@ -25,7 +27,7 @@ Names = str | int | Sequence[str | int] | None
 
 
 def read(
-    paths: Paths,
+    paths: Paths | pd.DataFrame | pd.Series,
     *,
     speed: Names = None,
     direction: Names = None,
@@ -45,6 +47,7 @@ def read(
     files: Literal["auto", "stations", "periods"] = "auto",
     member: str | None = None,
     encoding: str | None = None,
+    provider: str | None = None,
 ) -> xr.Dataset:
     """Read wind records from text tables, workbooks, NetCDF files or Zarr stores.
 
@@ -53,9 +56,9 @@ def read(
 
     Parameters
     ----------
-    paths : path, pattern, folder, or a list of them
-        CSV and other text tables (also in zip, gz, bz2 or xz), xlsx, NetCDF or Zarr. A WAsP
-        ``.tab`` file gives what `read_tab` does, and a stored windstat result gives that result.
+    paths : path, pattern, folder, or a list of them; or a DataFrame
+        CSV and other text tables (also in zip, gz, bz2 or xz), xlsx, Parquet, NetCDF or Zarr. A
+        WAsP ``.tab`` file gives what `read_tab` does, and a stored windstat result that result.
     speed, direction : str or list of str, optional
         The columns or variables with the wind. A list reads each column as a station. The columns
         of a table without a header are called 0, 1, 2 and so on.
@@ -92,6 +95,9 @@ def read(
         Name or pattern of the archive members or workbook sheets to read. By default all.
     encoding : str, optional
         Encoding of the text, such as ``"cp1250"``.
+    provider : str, optional
+        Whose tables these are, such as ``"KNMI"`` or ``"ISD-Lite"``, or ``"none"`` to apply no
+        provider's habits. By default a provider is recognised by its columns or first lines.
 
     Returns
     -------
@@ -119,12 +125,16 @@ def read(
         files=one_of("files", files, ("auto", "stations", "periods")),
         member=member,
         encoding=encoding,
+        provider=provider,
     )
     _check(options)
-    found = expand(paths)
+    if isinstance(paths, pd.Series):
+        paths = paths.to_frame(paths.name or "wind speed")
+    frames = [paths] if isinstance(paths, pd.DataFrame) else []
+    found = [] if frames else expand(paths)
     if isinstance(stations, str | os.PathLike) and len(found) > 1:
         found = [path for path in found if path.resolve() != Path(stations).expanduser().resolve()]
-    ds, notes = _read_files(found, options, listed_stations(stations, encoding))
+    ds, notes = _read_files(found, frames, options, listed_stations(stations, encoding))
     if crs is not None:
         ds.attrs["crs"] = checked_crs(crs).to_string()
     if messages := _messages(notes):
@@ -135,7 +145,7 @@ def read(
 
 
 def _read_files(
-    paths: list[Path], options: Options, listed: dict[str, Place]
+    paths: list[Path], frames: list[pd.DataFrame], options: Options, listed: dict[str, Place]
 ) -> tuple[xr.Dataset, list[tuple[str, str]]]:
     kinds = {kind_of_file(path): path.name for path in paths}
     if len(kinds) > 1 or ("tab" in kinds and len(paths) > 1):
@@ -143,6 +153,8 @@ def _read_files(
             f"Cannot join {' and '.join(kinds.values())} with the other files. Read tables, NetCDF "
             "or Zarr, and each .tab file separately."
         )
+    if options.provider is not None and kinds.keys() - {"table"}:
+        raise ValueError(f"provider= applies to tables, and {paths[0].name} is none.")
     if "tab" in kinds:
         from windstat._io.tab import read_tab
 
@@ -156,7 +168,7 @@ def _read_files(
         ds = read_stores(paths, options, lambda name: bool(find(name)))
     else:
         reader = TableReader(options, listed)
-        (ds, places), notes = reader.read(paths), reader.notes
+        (ds, places), notes = reader.read([*paths, *frames]), reader.notes
         notes += [("", note) for note in stuck_notes(ds)]
     if listed and "station" not in ds.dims:
         raise ValueError("stations= does not apply to a grid.")
@@ -195,6 +207,8 @@ def _check(options: Options) -> None:
             f"Unknown direction_units={options.direction_units!r}. Pass 'degrees', '10 degrees' "
             "or 'radians'."
         )
+    if options.provider is not None:
+        providers_called(str(options.provider))
     if options.dayfirst not in (None, True, False):
         raise ValueError(f"dayfirst must be True or False; got {options.dayfirst!r}.")
     try:

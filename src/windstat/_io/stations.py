@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -11,10 +12,10 @@ import pandas as pd
 import xarray as xr
 
 from windstat._io.attributes import PLACE_ATTRS
+from windstat._io.options import Options
 from windstat._io.table.columns import role_of
 from windstat._io.table.documents import blaming, documents
-from windstat._io.table.layout import find_layout
-from windstat._io.table.places import Place, look_up, station_table
+from windstat._io.table.places import IDENTIFIER, Place, look_up, station_table
 
 StationTable: TypeAlias = str | os.PathLike[str] | pd.DataFrame | xr.Dataset | Mapping[Any, Any]
 
@@ -25,10 +26,13 @@ def listed_stations(stations: StationTable | None, encoding: str | None) -> dict
         return {}
     with blaming("stations="):
         if isinstance(stations, str | os.PathLike):
-            lines = documents(Path(stations).expanduser())[0].lines(encoding)
+            table = documents(Path(stations).expanduser())[0]
         else:
-            lines = _as_frame(stations).to_csv(index=False, sep="\t").splitlines()
-        return station_table(find_layout(lines))
+            table = documents(_as_frame(stations))[0]
+        places = station_table(table.layout(Options(encoding=encoding)), table.log)
+    for doubt in table.log.warnings:
+        warnings.warn(f"stations=: {doubt}", stacklevel=3)
+    return places
 
 
 def _as_frame(stations: pd.DataFrame | xr.Dataset | Mapping[Any, Any]) -> pd.DataFrame:
@@ -44,10 +48,18 @@ def _as_frame(stations: pd.DataFrame | xr.Dataset | Mapping[Any, Any]) -> pd.Dat
         frame = pd.DataFrame(stations)
     else:
         raise ValueError("Name each coordinate, as in {'A': {'lon': 4.8, 'lat': 52.3}}.")
-    if isinstance(frame.index, pd.RangeIndex) and frame.index.name is None:
+    if (
+        isinstance(frame.index, pd.RangeIndex)
+        and frame.index.name is None
+        and not frame.index.start
+    ):
         return frame
-    has_names = any(role_of(str(column)) == "station" for column in frame.columns)
-    return frame if has_names else frame.rename_axis("station_id").reset_index()
+    names = [str(column) for column in frame.columns]
+    numbers_rows = frame.index.name is None and frame.index.dtype.kind == "i"
+    others = [name for name in names if role_of(name) is None]
+    if "station" in map(role_of, names) or (numbers_rows and any(map(IDENTIFIER.search, others))):
+        return frame.reset_index(drop=True)
+    return frame.rename_axis("station_id").reset_index()
 
 
 def with_places(

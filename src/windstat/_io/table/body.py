@@ -3,8 +3,9 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,23 +15,46 @@ from windstat._io.table import cells
 from windstat._io.table.columns import WIND, Column
 from windstat._io.table.layout import Layout, is_blank
 
-Note = Callable[[str], None]
-
-_SETTING = re.compile(r"\[[^\]]+\]\s*$|[a-zA-Z][\w.]* ?=")  # a logger's set-up, after its data
+_T = TypeVar("_T")
+_ENOUGH_ROWS = 10  # to show that a column has a fixed number of decimals
 _SUMMARY = re.compile(
     r"(grand)?totals?|sum(me|ma|mary)?|gesamt|mean|average|avg|mittel(wert)?|moyenne|median?"
     r"|m(ax|in)(imum)?|count|std(ev)?|end(of)?(data|file)?"
 )
 
 
+@dataclass
+class Log:
+    """What the user is told about one table: doubts, and what was inferred about which topic."""
+
+    warnings: list[str] = field(default_factory=list)
+    inferred: list[tuple[str, str]] = field(default_factory=list)
+
+    def warn(self, doubt: str) -> None:
+        """Add a warning."""
+        self.warnings.append(doubt)
+
+    def infer(self, topic: str, finding: str) -> None:
+        """Add a finding to the result's attribute ``inferred``."""
+        self.inferred.append((topic, finding))
+
+    def first(self, topic: str, by_source: Mapping[str, _T | None]) -> _T | None:
+        """Return the first value that a source gives, and keep which source that was."""
+        for source, value in by_source.items():
+            if value:
+                self.infer(topic, f"{value}, from {source}")
+                return value
+        return None
+
+
 @dataclass(frozen=True)
 class Body:
-    """A table's cells, with what is needed to interpret them. `note` takes remarks for the user."""
+    """A table's cells, with what is needed to interpret them."""
 
     frame: pd.DataFrame
     layout: Layout
     options: Options
-    note: Note
+    log: Log
 
     def __getitem__(self, column: Column) -> pd.Series:
         """Return a column's cells, labelled by their line numbers."""
@@ -71,12 +95,16 @@ class Body:
         )
         if count > np.isfinite(values).sum():
             raise ValueError(f"{problem}. Name another column, or list such marks in missing=.")
-        self.note(f"{problem}; excluded and counted. List such marks in missing=.")
+        self.log.warn(f"{problem}; excluded and counted. List such marks in missing=.")
 
 
-def load(layout: Layout, columns: Iterable[Column], options: Options, note: Note) -> Body:
+def load(layout: Layout, columns: Iterable[Column], options: Options, log: Log) -> Body:
     """Load the cells of `columns`."""
-    numbers = _row_numbers(layout, note)
+    wanted = sorted({column.index for column in columns})
+    if layout.frame is not None:
+        frame = cells.as_text(layout.frame.iloc[:, wanted]).set_axis(wanted, axis="columns")
+        return Body(frame.set_axis(frame.index + 1), layout, options, log)
+    numbers = _row_numbers(layout, log)
     width, separator = len(layout.columns), layout.dialect.separator
     lines = [layout.lines[n] for n in numbers] if separator else _with_tabs(layout, numbers)
     # Two more columns than the header names catch rows that are too long.
@@ -86,7 +114,7 @@ def load(layout: Layout, columns: Iterable[Column], options: Options, note: Note
         frame = pd.read_csv(
             io.BytesIO("\n".join([header, *lines]).encode()),
             sep=separator or "\t",
-            usecols=sorted({column.index for column in columns} | set(spare)),
+            usecols=wanted + spare,
             index_col=False,
             dtype=object,
             na_filter=False,
@@ -103,11 +131,11 @@ def load(layout: Layout, columns: Iterable[Column], options: Options, note: Note
     for index in spare:
         _check_empty(frame[index], separator)
     if separator in (",", ";"):
-        _note_ragged_rows(layout, numbers, note)
-    return Body(frame.drop(columns=spare), layout, options, note)
+        _note_ragged_rows(layout, numbers, log)
+    return Body(frame.drop(columns=spare), layout, options, log)
 
 
-def _row_numbers(layout: Layout, note: Note) -> list[int]:
+def _row_numbers(layout: Layout, log: Log) -> list[int]:
     """List the lines of data: not blank ones, a repeated header, or what follows the table."""
     lines = layout.lines
     above = set(lines[: layout.start]) - {lines[layout.start]}
@@ -116,13 +144,28 @@ def _row_numbers(layout: Layout, note: Note) -> list[int]:
         for number, line in enumerate(lines[layout.start :], layout.start)
         if (line.lstrip()[:1].isalnum() or not is_blank(line)) and line not in above
     ]
-    while len(numbers) > 1 and _SETTING.match(lines[numbers[-1]]):
+    while len(numbers) > 1 and re.match(layout.provider.footer, lines[numbers[-1]]):
         numbers.pop()
+    if numbers[-1] == len(lines) - 1 and _is_cut_short(layout, [lines[n] for n in numbers[-50:]]):
+        log.warn(f"The file is cut short within line {numbers.pop() + 1}, which was left out.")
     while len(numbers) > 1 and _is_summary(layout, lines[numbers[-1]]):
         if re.search(r"\d", lines[numbers[-1]]):
-            note(f"Line {numbers[-1] + 1} sums up the table, and was left out.")
+            log.warn(f"Line {numbers[-1] + 1} sums up the table, and was left out.")
         numbers.pop()
     return numbers
+
+
+def _is_cut_short(layout: Layout, lines: list[str]) -> bool:
+    """Tell whether a last line without a line end lacks cells, or digits, that all others have."""
+    *rows, last = map(layout.dialect.split, lines)
+    if not rows or _is_summary(layout, lines[-1]):
+        return False
+    decimals = [len(re.sub(r"^[^.,]*", "", row[-1])) for row in (*rows, last)]
+    is_fixed = len(rows) >= _ENOUGH_ROWS and len(set(decimals[:-1])) == 1
+    is_wind = any(column.index == len(last) - 1 for column in layout.having(*WIND))
+    lacks_digits = is_fixed and is_wind and cells.is_number(last[-1]) and decimals[-1] < decimals[0]
+    is_open = lines[-1].count('"') % 2 == 1 or lines[-1].endswith("\ufffd")  # half a character
+    return len(last) < min(map(len, rows)) or is_open or lacks_digits
 
 
 def _is_summary(layout: Layout, line: str) -> bool:
@@ -151,7 +194,7 @@ def _with_tabs(layout: Layout, numbers: list[int]) -> list[str]:
     return ["\t".join(row) or "\t" for row in rows.values()]
 
 
-def _note_ragged_rows(layout: Layout, numbers: list[int], note: Note) -> None:
+def _note_ragged_rows(layout: Layout, numbers: list[int], log: Log) -> None:
     """Warn of rows with a cell more or fewer than the others, whose values may have shifted."""
     lines, dialect = layout.lines, layout.dialect
     counts = np.array([lines[number].count(dialect.separator) for number in numbers])
@@ -161,7 +204,7 @@ def _note_ragged_rows(layout: Layout, numbers: list[int], note: Note) -> None:
     for position in np.flatnonzero(counts != usual):
         row = dialect.split(lines[numbers[position]])
         if len(row) not in widths and any(map(cells.is_number, row[first_wind:])):
-            note(
+            log.warn(
                 f"Line {numbers[position] + 1} has {len(row)} cells, unlike the other rows. "
                 "Check that its values are in the right columns."
             )

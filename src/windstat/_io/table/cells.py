@@ -102,6 +102,17 @@ def each(
     return np.array([parse(text) for text in texts], dtype)[codes]
 
 
+def as_text(frame: pd.DataFrame) -> pd.DataFrame:
+    """Write typed values as cells, with each distinct value written once."""
+    columns = {}
+    for position, (_, column) in enumerate(frame.items()):
+        codes, values = pd.factorize(column.astype("string") if column.dtype == object else column)
+        typed = np.asarray(values, np.float32) if column.dtype == np.float32 else values
+        texts = pd.Index(typed.astype(str), object).str.removeprefix("0 days ")
+        columns[position] = np.append(texts, "")[codes]
+    return pd.DataFrame(columns, dtype=object)
+
+
 def numbers(cells: pd.Series) -> np.ndarray:
     """Read a column of numbers, with NaN for anything else."""
     try:

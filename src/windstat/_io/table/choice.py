@@ -7,25 +7,30 @@ from dataclasses import dataclass
 
 from windstat._io.options import Options
 from windstat._io.table import cells
-from windstat._io.table.body import Note
+from windstat._io.table.body import Log
 from windstat._io.table.columns import WIND, Column, MissingColumnError, listing, named
 from windstat._io.table.headings import read_heading
 from windstat._io.table.layout import Layout
 from windstat._io.table.units import angle_unit, speed_unit
 
 _VANE_REACH = 5.0  # metres between an anemometer and the vane that is mounted with it
+_USUAL_HEIGHT = 10.0
 _SENSOR = re.compile(r"(ch|channel|set|sensor|[av])?\d+|\d+[ap]m")
 _BOOMS = {"north", "south", "east", "west", "n", "s", "e", "w", "top", "bottom"}
 
 
 @dataclass(frozen=True)
 class Channel:
-    """Speed and perhaps direction, or u and v. `station` is set in a wide table."""
+    """Speed and perhaps direction, or u and v. `station` is set in a wide table.
+
+    `spares` give the same speed in other units, for the rows in which `first` is empty.
+    """
 
     first: Column
     second: Column | None
     is_vector: bool = False
     station: str | None = None
+    spares: Sequence[Column] = ()
 
     @property
     def columns(self) -> list[Column]:
@@ -34,7 +39,7 @@ class Channel:
 
 
 def choose_channels(
-    layout: Layout, options: Options, stations: Collection[str], note: Note
+    layout: Layout, options: Options, stations: Collection[str], log: Log
 ) -> list[Channel]:
     """Return the wind's columns. `stations` are names that are known to be stations."""
     speed, direction, u, v = (
@@ -48,14 +53,16 @@ def choose_channels(
         firsts, seconds = east, north
     elif not firsts:
         firsts = _unnamed_speeds(layout, stations)
+    spares: list[Column] = []
     if not (speed or u):
-        _check_choice(layout, firsts, seconds, stations, note, "u" if is_vector else "speed")
+        firsts, spares = _without_conversions(layout, _at_one_height(firsts, log))
+        _check_choice(layout, firsts, seconds, stations, log, "u" if is_vector else "speed")
     if layout.provider.packed:
         seconds = direction or firsts
     partners = _partners(layout, firsts, seconds, are_given=bool(direction or v))
     names: Sequence[str | None] = _station_names(firsts, stations) if len(firsts) > 1 else [None]
     return [
-        Channel(first, second, is_vector, name)
+        Channel(first, second, is_vector, name, () if options.units else spares)
         for first, second, name in zip(firsts, partners, names, strict=True)
     ]
 
@@ -73,7 +80,7 @@ def _candidates(layout: Layout, role: str) -> list[Column]:
         chosen = {column.index for column in plain}
         return [c for c in found if c.index in chosen or "speed" in c.heading.meanings]
     doubtful = [c for c in found if len(found) > 1 or any(map(speed_unit, c.texts))]
-    return _without_conversions(layout, plain or doubtful)
+    return plain or doubtful
 
 
 def _without_compass_copies(layout: Layout, directions: list[Column]) -> list[Column]:
@@ -89,13 +96,26 @@ def _without_compass_copies(layout: Layout, directions: list[Column]) -> list[Co
     ]
 
 
-def _without_conversions(layout: Layout, speeds: list[Column]) -> list[Column]:
-    """Keep one of several columns that give the same speed in different units."""
+def _at_one_height(speeds: list[Column], log: Log) -> list[Column]:
+    """Keep the wind at 10 m, if there are several heights and that is one of them."""
+    heights = {column.heading.height for column in speeds}
+    if len(heights) < 2 or None in heights or _USUAL_HEIGHT not in heights:
+        return speeds
+    others = [column for column in speeds if column.heading.height != _USUAL_HEIGHT]
+    if not set(map(_label, others)) <= {_label(c) for c in speeds if c not in others}:
+        return speeds  # stations, each with a height of its own
+    log.warn(f"Took the wind at {_USUAL_HEIGHT:g} m, and not {listing(others)}. Pass speed=.")
+    return [column for column in speeds if column not in others]
+
+
+def _without_conversions(layout: Layout, speeds: list[Column]) -> tuple[list[Column], list[Column]]:
+    """Keep one of several columns that give the same speed in different units; then the rest."""
     units = [speed_unit(" ".join(c.texts)) or layout.provider.unit_of(c.name) for c in speeds]
     kinds = {(_label(column), column.heading.height) for column in speeds}
     if len(kinds) == 1 and all(units) and len(set(units)) == len(units):
-        return [speeds[units.index("m/s") if "m/s" in units else 0]]
-    return speeds
+        best = speeds[units.index("m/s") if "m/s" in units else 0]
+        return [best], [column for column in speeds if column is not best]
+    return speeds, []
 
 
 def _unnamed_speeds(layout: Layout, stations: Collection[str]) -> list[Column]:
@@ -132,7 +152,7 @@ def _check_choice(
     firsts: list[Column],
     seconds: list[Column],
     stations: Collection[str],
-    note: Note,
+    log: Log,
     argument: str,
 ) -> None:
     """Refuse to choose among anemometers, and own up to a choice that rests on the unit alone."""
@@ -148,7 +168,7 @@ def _check_choice(
     unsaid = [c for c in firsts if not c.heading.meanings & {"wind", "speed"}]
     is_word = any(re.search(r"[^\W\d_]{2}", c.heading.label) for c in unsaid)  # not "V80"
     if argument == "speed" and is_word:
-        note(f"Took {listing(unsaid)} for the wind by the unit alone. Pass speed= to be sure.")
+        log.warn(f"Took {listing(unsaid)} for the wind by the unit alone. Pass speed= to be sure.")
 
 
 def _partners(

@@ -58,7 +58,7 @@ _PATTERNS = {role: re.compile(fold(pattern)) for role, pattern in _ROLES.items()
 # These abbreviations are a part of the date only in their place after the part before.
 _AFTER: dict[str | None, tuple[str, tuple[str, ...]]] = {
     "year": ("month", ("mm", "m")),
-    "month": ("day", ("dd", "d")),
+    "month": ("day", ("dd", "d", "da")),
     "day": ("hour", ("h", "std")),
     "time": ("hour", ("h",)),
     "hour": ("minute", ("mm", "min", "m")),
@@ -110,8 +110,8 @@ def describe(
     """Give each column its role. A gust, a deviation or a flag gets none."""
     columns = []
     for index, name in enumerate(names):
-        below = tuple(row[index] for row in rows_below if index < len(row) and row[index])
-        heading = read_heading(name)
+        under = (provider.plain(row[index]) for row in rows_below if index < len(row))
+        below, heading = tuple(filter(None, under)), read_heading(provider.plain(name))
         if any(map(_STATISTIC.fullmatch, (*below, *row_above[index : index + 1]))):
             heading = replace(heading, meanings=heading.meanings | {"derived"})
         role = role_of(name) or (None if heading.is_derived else heading.quantity)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -39,14 +40,16 @@ def read_directions(body: Body, column: Column) -> np.ndarray:
         raw[raw < 0] = np.inf
     if body.layout.provider.zero_is_calm:
         raw[raw == 0] = np.nan
+        body.log.infer("direction", "0 is no direction, from the provider")
     degrees = raw * _factor(body, column, raw)
     # A vane with an offset gives many values past 360. One or two, such as 361 or 555, are codes.
     if np.unique(degrees[(degrees > 360.5) & valid_directions(degrees)]).size <= _MOST_CODES:
         degrees[degrees > 360.5] = np.inf
-    degrees[words] = _compass_points(texts[words], column)
+    degrees[words] = _compass_points(texts[words], column, body.layout.provider.plain)
     body.report_unreadable(column, degrees)
     if _TOWARDS.search(column.name):
         degrees[np.abs(degrees) <= 360] += 180
+        body.log.infer("direction", "turned round, from the header")
     return degrees
 
 
@@ -57,9 +60,9 @@ def _angle(text: str) -> float:
     return cells.number(re.sub(r"(?<=\d) ?(°|deg\w*)$", "", text))
 
 
-def _compass_points(texts: pd.Series, column: Column) -> np.ndarray:
+def _compass_points(texts: pd.Series, column: Column, plain: Callable[[str], str]) -> np.ndarray:
     """Read points such as NNE or Noroeste. O is east beside W or Z, and west beside E."""
-    used = {text: _initials(text) for text in set(texts)}
+    used = {text: _initials(plain(text)) for text in set(texts)}
     letters = {c for point in used.values() if re.fullmatch("[nsewoz]{1,3}", point) for c in point}
     if "o" in letters and ("e" in letters) == bool(letters & {"w", "z"}):
         raise ValueError(
@@ -73,17 +76,16 @@ def _compass_points(texts: pd.Series, column: Column) -> np.ndarray:
 
 
 def _initials(text: str) -> str:
-    words = cells.squash(text).removeprefix("windblowingfromthe")
-    initials = _CARDINAL.sub(lambda word: str(word.lastgroup), words)
+    initials = _CARDINAL.sub(lambda word: str(word.lastgroup), cells.squash(text))
     return re.sub(r"([ew])([ns])$", r"\2\1", initials)  # Chinese says east-north
 
 
 def _factor(body: Body, column: Column, raw: np.ndarray) -> float:
-    stated = (
-        body.options.direction_units
-        or next(filter(None, map(angle_unit, column.texts)), None)
-        or unit_in_legend(body.layout.preamble, column.name, angle_unit)
-    )
+    sources = {
+        "the header": next(filter(None, map(angle_unit, column.texts)), None),
+        "the legend": unit_in_legend(body.layout.preamble, column.name, angle_unit),
+    }
+    stated = body.options.direction_units or body.log.first("direction unit", sources)
     if stated is None and not body.layout.provider.units:
         _check_degrees(raw[np.isfinite(raw) & ~np.isin(raw, cells.NINES)], column)
     return angle_factor(stated or "degrees") or 1.0

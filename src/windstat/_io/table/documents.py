@@ -1,4 +1,4 @@
-"""The texts in a file: itself, the members of an archive, or the sheets of a workbook."""
+"""The tables in a file: text or Parquet, the members of an archive, or the sheets of a workbook."""
 
 import bz2
 import csv
@@ -14,9 +14,15 @@ from dataclasses import dataclass, field
 from fnmatch import fnmatch
 from pathlib import Path, PurePosixPath
 from typing import Any
+from urllib.parse import unquote
+
+import pandas as pd
 
 from windstat._io import limits
 from windstat._io.decoding import decode_lines
+from windstat._io.options import Options
+from windstat._io.table.body import Log
+from windstat._io.table.layout import Layout, find_layout, frame_layout
 
 _COMPRESSED: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -29,7 +35,7 @@ _DAMAGED = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, lzma.LZMAError, EO
 
 @dataclass
 class Document:
-    """One text. `name` is for messages, and `stem` names a station that has no other name."""
+    """One table. `name` is for messages, and `stem` names a station that has no other name."""
 
     name: str
     stem: str
@@ -37,11 +43,22 @@ class Document:
     content: bytes
     is_member: bool = False
     is_sheet: bool = False
-    notes: list[str] = field(default_factory=list)
+    frame: pd.DataFrame | None = None  # instead of content
+    log: Log = field(default_factory=Log)
 
-    def lines(self, encoding: str | None) -> list[str]:
-        """Decode the text."""
-        return decode_lines(self.content, "utf-8" if self.is_sheet else encoding, self.notes.append)
+    def layout(self, options: Options) -> Layout:
+        """Find the table."""
+        if self.frame is not None:
+            return frame_layout(_flat(self.frame), options.provider)
+        encoding = "utf-8" if self.is_sheet else options.encoding
+        lines, used = decode_lines(self.content, encoding, self.log.warn)
+        wanted = [*options.speed, *options.direction, *options.u, *options.v]
+        layout = find_layout(lines, wanted, options.provider)
+        if encoding is None:
+            self.log.infer("encoding", used)
+        self.log.infer("separator", repr(layout.dialect.separator or " "))
+        self.log.infer("first row", f"line {layout.start + 1}")
+        return layout
 
 
 @contextmanager
@@ -53,8 +70,10 @@ def blaming(name: str) -> Iterator[None]:
         raise ValueError(f"{name}: {error}") from None
 
 
-def documents(path: Path, member: str | None = None) -> list[Document]:
-    """Return the texts in a file. `member` is a pattern for the members or sheets to keep."""
+def documents(path: Path | pd.DataFrame, member: str | None = None) -> list[Document]:
+    """Return the tables in a file. `member` is a pattern for the members or sheets to keep."""
+    if isinstance(path, pd.DataFrame):
+        return [Document("DataFrame", "table", "", b"", frame=path)]
     limits.check_size(path.name, path.stat().st_size)
     whole = Document(path.name, path.stem, path.parent.name, path.read_bytes())
     try:
@@ -63,6 +82,9 @@ def documents(path: Path, member: str | None = None) -> list[Document]:
         raise ValueError(f"{path.name} is damaged or incomplete ({error}).") from None
     if not found:
         raise ValueError(f"{path.name} holds no table.")
+    if (frame := found[0].frame) is not None:  # folders such as station=A hold a column's values
+        for key, value in (unquote(p).split("=", 1) for p in path.parent.parts if "=" in p):
+            frame[key] = frame.get(key, value)
     if member is None or not found[0].is_member:
         return found
     kept = [one for one in found if _is_called(one, member)]
@@ -91,6 +113,8 @@ def _unpacked(document: Document) -> list[Document]:
         raise ValueError(f"{document.name} is GRIB or packed NetCDF. Unpack it to a NetCDF file.")
     if document.content[257:262] == b"ustar":
         raise ValueError(f"{document.name} is a tar archive. Unpack it first.")
+    if document.content.startswith(b"PAR1"):
+        document.frame = _parquet(document)
     if not document.content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return [document]
     with zipfile.ZipFile(io.BytesIO(document.content)) as archive:
@@ -100,6 +124,36 @@ def _unpacked(document: Document) -> list[Document]:
         if document.is_member:
             raise ValueError(f"{document.name} is an archive within an archive. Unpack it first.")
         return _members(document, archive)
+
+
+def _parquet(document: Document) -> pd.DataFrame:
+    try:
+        from pyarrow import ArrowException, parquet
+    except ImportError:
+        raise ImportError("Parquet needs pyarrow: pip install 'windstat[parquet]'.") from None
+    try:
+        file = parquet.ParquetFile(io.BytesIO(document.content))
+        limits.check_lines(document.name, file.metadata.num_rows)
+        return file.read().to_pandas()
+    except (ArrowException, OSError):
+        raise ValueError(f"{document.name} is Parquet that is damaged or cut short.") from None
+
+
+def _flat(frame: pd.DataFrame) -> pd.DataFrame:
+    """Make columns of a DataFrame's index, and give each column one name, as a text has."""
+    levels, index = frame.columns.names, frame.index
+    names = [
+        " ".join(
+            f"{part}{'m' * (level == 'height')}" for level, part in zip(levels, parts, strict=True)
+        )
+        for parts in frame.columns.to_frame().itertuples(index=False)
+    ]
+    frame = frame.set_axis(names, axis="columns")
+    if isinstance(index, pd.TimedeltaIndex):
+        frame.index = index.total_seconds().rename("time")
+    if isinstance(index, pd.RangeIndex) and index.name is None:
+        return frame
+    return frame.reset_index(allow_duplicates=True).rename(columns=str)
 
 
 def _check_archive(name: str, archive: zipfile.ZipFile) -> None:

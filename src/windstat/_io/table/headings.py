@@ -51,8 +51,8 @@ _PERIOD = re.compile(r"(?<![\d.])(1|2|5|10|15|30|60)[ _-]?min(ute|uto)?[sn]?(?![
 _HEIGHT = re.compile(
     r"(?<![\d.])(\d+(?:[.,]\d+)?)[ _]?(?:met(?:er|re)s?|m(?!ax|in|ean|ed|oy|ph|ps|it|/))", re.I
 )
-# A date's form, a condition, or a logger's serial numbers.
-_ASIDE = re.compile(r"(?i)dd\Wmm|mm\Wdd| where .*|\(LGR S/N.*")
+# A date's form, or the word that brings in a unit.
+_ASIDE = re.compile(r"(?i)dd\Wmm|mm\Wdd|(?<=[(\[, ])units? ?[=:]")
 _BOOM = re.compile(r"[nsew]{1,3}|[ab]")
 _LETTERS = re.compile(r"[^\W\d_]+")
 _CAMEL = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^A-Z]+")
@@ -99,7 +99,7 @@ def read_heading(name: str) -> Heading:
     label = _LETTERS.sub(lambda word: _take_meanings(word[0], meanings, bool(height)), text)
     if "(" in text and "unknown" not in read_heading(text.partition("(")[0]).meanings:
         meanings.discard("unknown")  # a remark in brackets casts no doubt on the name
-    label = re.sub(r"^[\W_]*((at|in|of)[ _]+)?|[\W_]+$", "", label)
+    label = re.sub(r"^[\W_]*((at|in|of|from)[ _]+)?|[\W_]+$", "", label)
     if label.lower() in ("w", "z", "uz", "vz") and not meanings & {"speed", "direction"}:
         meanings.add("derived")  # the vertical component
     quantity = _component(text, meanings) or _quantity(meanings, speed_units > 0, angle_units > 0)

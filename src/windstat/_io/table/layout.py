@@ -9,24 +9,24 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import dropwhile, islice
 from typing import NamedTuple
+
+import pandas as pd
 
 from windstat._io import limits
 from windstat._io.table import cells
 from windstat._io.table.columns import CALENDAR, POSITION, WHO, WIND, Column, describe
 from windstat._io.table.dialects import DIALECTS, Dialect, join_broken_cells
 from windstat._io.table.headings import read_heading
-from windstat._io.table.providers import UNKNOWN, Provider, provider_by_banner, provider_by_columns
+from windstat._io.table.providers import Provider, recognise
 
 _SAMPLE_ROWS = 25
 _MOST_ROWS_BELOW_NAMES = 4
 _BLANK = re.compile(r'[\s,;|"]*$|\s*```|[\s|+:]*[-=_]{3}[-=_\s|+:]*$|#(\s|#|$)|<br>$')
 _HAS_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{4}")
 _ROW_NAME = re.compile(r'"\d+"')  # R numbers its rows, and gives that column no name
-_SUBHEADING = re.compile(
-    "風向|品質情報|均質番号|現象なし情報"
-)  # direction, and three kinds of flag
+_HEIGHTS = re.compile(r"(?i)heights?(\W+m\W*)?")
 _MARKUP = re.compile(r'\s*(<[!?a-zA-Z]+[ >]|[\[{]\s*[{"]|[\[{]\s*$)')
 
 
@@ -41,11 +41,12 @@ class Layout:
     columns: list[Column]
     provider: Provider
     sample: list[list[str]]
+    frame: pd.DataFrame | None = None  # the rows, of a table that is not text
 
     @property
     def preamble(self) -> list[str]:
         """The lines above the header."""
-        return self.lines[: self.header]
+        return [self.provider.plain(line) for line in self.lines[: self.header]]
 
     def having(self, *roles: str | None) -> list[Column]:
         """Return the columns with one of these roles."""
@@ -72,28 +73,42 @@ def is_blank(line: str) -> bool:
     return _BLANK.match(line) is not None
 
 
-def find_layout(lines: list[str], wanted: Sequence[str] = ()) -> Layout:
-    """Find the table. `wanted` are the names of columns that the caller expects."""
+def find_layout(lines: list[str], wanted: Sequence[str] = (), forced: str | None = None) -> Layout:
+    """Find the table. The caller expects the columns `wanted`, and perhaps a `forced` provider."""
     if max(map(len, lines)) > limits.MAX_LINE_LENGTH:
         raise ValueError(f"A line has more than {limits.MAX_LINE_LENGTH:,} characters: no table.")
     if _MARKUP.match(lines[0]):
         raise ValueError("This is HTML, XML or JSON, not a table. Export it as CSV.")
     join_broken_cells(lines)
-    provider = provider_by_banner(lines[0])
+    provider = recognise(forced, [], lines[0])
     keys = {cells.squash(name) for name in wanted if not name.isdigit()}
-    best = None if provider else _best_header(lines, keys)
-    return _completed(_with_heights(best)) if best else _without_header(lines, provider or UNKNOWN)
+    if provider.roles.get("speed", "").isdigit() or not (best := _best_header(lines, keys, forced)):
+        return _without_header(lines, provider)
+    top = "\n".join(lines[: best.start + _SAMPLE_ROWS])
+    provider = recognise(forced, [column.name for column in best.columns], top)
+    return _completed(_with_heights(replace(best, provider=provider)))
 
 
-def _best_header(lines: list[str], wanted: set[str]) -> Layout | None:
+def frame_layout(frame: pd.DataFrame, forced: str | None) -> Layout:
+    """Lay out a table whose names and rows are already apart."""
+    if frame.empty:
+        raise ValueError("The table is empty.")
+    names = list(frame.columns)
+    sample = cells.as_text(frame.head(_SAMPLE_ROWS)).to_numpy().tolist()
+    provider = recognise(forced, names, "\n".join(map("\t".join, [names, *sample])))
+    columns = describe(names, provider)
+    return _completed(Layout([""], DIALECTS[0], 0, 1, columns, provider, sample, frame))
+
+
+def _best_header(lines: list[str], wanted: set[str], forced: str | None) -> Layout | None:
     best, best_score = None, _Score(False, False, False, -math.inf, 0)
     for number, line in enumerate(lines[: limits.MAX_PREAMBLE_LINES]):
         if best and number > best.start + _SAMPLE_ROWS and _is_all_data(best.sample):
             break
         if not re.search(r"[^\W\d]", line) or _HAS_DATE.search(line):
             continue
-        scored = [(_score(layout, wanted), layout) for layout in _headed_at(lines, number)]
-        plausible = [(score, layout) for score, layout in scored if score is not None]
+        layouts = _headed_at(lines, number, forced)
+        plausible = [(score, one) for one in layouts if (score := _score(one, wanted))]
         if not plausible:
             continue
         score, layout = max(plausible, key=lambda pair: pair[0])
@@ -104,7 +119,7 @@ def _best_header(lines: list[str], wanted: set[str]) -> Layout | None:
     return best
 
 
-def _headed_at(lines: list[str], header: int) -> Iterator[Layout]:
+def _headed_at(lines: list[str], header: int, forced: str | None) -> Iterator[Layout]:
     """Yield the layouts that have their names on this line, and data soon after."""
     following = list(islice(_filled(lines, header + 1), _MOST_ROWS_BELOW_NAMES + _SAMPLE_ROWS))
     for dialect in DIALECTS:
@@ -120,7 +135,7 @@ def _headed_at(lines: list[str], header: int) -> Iterator[Layout]:
         sample = [dialect.split(lines[n]) for n in following[skipped : skipped + _SAMPLE_ROWS]]
         if _ROW_NAME.match(lines[start]) and all(any(row[len(names) :]) for row in sample):
             names = ["", *names]
-        provider = provider_by_columns(names)
+        provider = recognise(forced, names)
         yield Layout(lines, dialect, header, start, describe(names, provider), provider, sample)
 
 
@@ -197,24 +212,30 @@ def _share(flags: Iterable[object]) -> float:
 
 
 def _with_heights(layout: Layout) -> Layout:
-    """Move a row of heights below the units, such as 40,40,80,80, from the data to the names."""
+    """Move a row of heights from the data to the names: labelled, or 40,40,80,80 below units."""
     first, *others = layout.sample
-    are_heights = (
-        layout.start > layout.header + 1
-        and len(first) == len(layout.columns) > 2
-        and all(cells.number(cell) > 0 and first.count(cell) > 1 for cell in first)
-    )
-    if not (are_heights and others):
+    labelled = _HEIGHTS.fullmatch(first[0]) and all(row[0] != first[0] for row in others)
+    repeated = len(first) > 2 and all(cells.number(h) > 0 and first.count(h) > 1 for h in first)
+    are_heights = labelled or (repeated and layout.start > layout.header + 1)
+    rows = list(dropwhile(lambda row: not _is_data(row), others))
+    if not (are_heights and len(first) == len(layout.columns) and rows):
         return layout
-    columns = [replace(c, name=f"{c.name} {first[c.index]}m") for c in layout.columns]
-    start = next(_filled(layout.lines, layout.start + 1))
-    return replace(layout, start=start, columns=columns, sample=others)
+    columns = [
+        replace(column, name=f"{column.name} {height}m") if cells.is_number(height) else column
+        for column, height in zip(layout.columns, first, strict=True)
+    ]
+    start = next(islice(_filled(layout.lines, layout.start), len(layout.sample) - len(rows), None))
+    return replace(layout, start=start, columns=columns, sample=rows)
 
 
 def _completed(layout: Layout) -> Layout:
     """Describe the columns with the help of the rows around their names, and name each once."""
     below = [_row_below(layout, line) for line in layout.lines[layout.header + 1 : layout.start]]
-    names = [_lowest_name(column, below) for column in layout.columns]
+    below = [row for row in below if not (row and _HEIGHTS.fullmatch(row[0]))]
+    names = [column.name for column in layout.columns]
+    for row in below:
+        for index, cell in enumerate(row[: len(names)]):
+            names[index] = cell if cell in layout.provider.subheadings else names[index]
     names, below = _with_groups(names, _row_above(layout), [row for row in below if any(row)])
     seen: Counter[str] = Counter()
     columns = []
@@ -225,12 +246,6 @@ def _completed(layout: Layout) -> Layout:
         role = "direction" if _is_compass_called_wind(layout, column) else column.role
         columns.append(replace(column, name=distinct, role=role))
     return replace(layout, columns=columns)
-
-
-def _lowest_name(column: Column, below: list[list[str]]) -> str:
-    """Return a column's own name, where the header names only the group that it belongs to."""
-    under = (cell for row in reversed(below) for cell in row[column.index : column.index + 1])
-    return next(filter(_SUBHEADING.fullmatch, under), column.name)
 
 
 def _is_compass_called_wind(layout: Layout, column: Column) -> bool:
@@ -284,7 +299,7 @@ def _row_above(layout: Layout) -> list[str]:
 
 def _without_header(lines: list[str], provider: Provider) -> Layout:
     """Lay out a table without names. Its columns are called "0", "1" and so on."""
-    for start in _filled(lines, provider.lines_before_data):
+    for start in _filled(lines, provider.lines_before_data * provider.is_marked(lines[0])):
         rows = {dialect: dialect.split(lines[start]) for dialect in DIALECTS}
         values = {dialect: sum(map(cells.is_value, row)) for dialect, row in rows.items()}
         dialect = max(DIALECTS, key=values.__getitem__)
@@ -293,9 +308,8 @@ def _without_header(lines: list[str], provider: Provider) -> Layout:
             names = [str(index) for index in range(len(rows[dialect]))]
             sample = [dialect.split(lines[n]) for n in islice(_filled(lines, start), _SAMPLE_ROWS)]
             return Layout(lines, dialect, start, start, describe(names, provider), provider, sample)
-    far = f" in the first {limits.MAX_PREAMBLE_LINES:,} lines" * (
-        len(lines) > limits.MAX_PREAMBLE_LINES
+    most = limits.MAX_PREAMBLE_LINES
+    cause = (
+        f" in the first {most:,} lines" if len(lines) > most else ": it is cut short, or no table"
     )
-    raise ValueError(
-        f"Found no rows of data{far}. A table has column names, and values below them."
-    )
+    raise ValueError(f"Found no rows of data{cause}.")

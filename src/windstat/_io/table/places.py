@@ -1,5 +1,6 @@
 """Which station a row belongs to, and where that station is."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Callable, Mapping
@@ -9,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from windstat._core.arrays.units import length_factor
 from windstat._io.options import Options
 from windstat._io.table import cells
-from windstat._io.table.body import Body, Note, load
+from windstat._io.table.body import Body, Log, load
 from windstat._io.table.columns import POSITION, WHO, Column, MissingColumnError, listing, named
-from windstat._io.table.coordinates import coordinate
 from windstat._io.table.layout import Layout
 from windstat._io.table.preamble import Facts
 from windstat._io.table.times import Times
@@ -21,10 +22,20 @@ from windstat._io.table.times import Times
 Place = dict[str, Any]  # some of POSITION, "sensor_height" and "name"
 
 UNNAMED = ""
+IDENTIFIER = re.compile(r"(?i)(?<![a-z])(number|numero|nummer|num|nr|no|id|code|wban)(?![a-z])")
 
 _VAGUE = ("id", "name", "code", "city", "place")
 _MENTION = re.compile(r"(?i)\b(lat|lon)(?:g?itude)?\b")
 _MOVED = {"lon": 0.02, "lat": 0.02, "x": 2000.0, "y": 2000.0, "elevation": 50.0}
+_ROW_NUMBERS = re.compile(r"0|Unnamed: 0|index|\.\.\.1")
+_NUMBER = r"(\d+(?:[.,]\d+)?)"
+_ANGLE = re.compile(
+    rf"([NSEWO]?) ?([-+]?){_NUMBER}(?:[°D: ]+(?:{_NUMBER}['′M: ]*(?:{_NUMBER}(?:\"|''|′′)?)?)?)?"
+    r" ?([NSEWO]?)"
+)
+_ACCOUNTANTS_MINUS = re.compile(rf"^(?:\( ?{_NUMBER} ?\)|{_NUMBER}-)$")
+_LIMITS = {"lat": 90, "lon": 360}
+_UNKNOWN = (-999.0, -999.9, -9999.0, 9999.0)
 
 
 def station_name(text: str) -> str:
@@ -77,10 +88,13 @@ def stations_of_rows(
         if "" in distinct and len(distinct) > 2:
             line = body[column].index[names == ""][0]
             raise ValueError(f"Line {line} names no station in {column.name!r}.")
+        body.log.infer("station", f"from the column {column.name!r}")
         return np.where(names == "", max(distinct), names)
     if is_network and axes and (by_position := body.joined(axes)).nunique() > 1:
+        body.log.infer("station", "from the position")
         return by_position.to_numpy(object)
     fact = facts.get("station") or facts.get("name")
+    body.log.infer("station", "from the preamble" if fact else "from the file's name")
     return np.full(len(body), station_name(fact[1]) if fact else UNNAMED, object)
 
 
@@ -94,14 +108,14 @@ def places_of_table(
 ) -> dict[str, Place]:
     """Return each station's place, from the preamble's `facts` or its list, and from the rows."""
     names = list(pd.unique(stations))
-    of_file = _place_of_facts(facts, body.note) if len(names) == 1 else {}
+    of_file = _place_of_facts(facts, body.log) if len(names) == 1 else {}
     in_list = look_up(
-        {station_name(row["station"][1]): _place_of_facts(row, body.note) for row in listed}
+        {station_name(row["station"][1]): _place_of_facts(row, body.log) for row in listed}
     )
-    groups = _place_columns(body, body.note).groupby(stations, sort=False)
+    groups = _place_columns(body).groupby(stations, sort=False)
     for role in _MOVED.keys() & set(groups.obj):
         if (groups[role].max() - groups[role].min() > _MOVED[role]).any():
-            body.note("A station's position changes from row to row, and the last one is kept.")
+            body.log.warn("A station's position changes from row to row, and the last one is kept.")
     in_rows = _last_values(groups)
     found = {name: of_file | (in_list(name) or {}) | in_rows.get(name, {}) for name in names}
     _note_unread_position(body, set(facts).union(*listed, *found.values()))
@@ -113,44 +127,54 @@ def _note_unread_position(body: Body, known: set[str]) -> None:
     for number, line in enumerate(body.layout.preamble, 1):
         mentioned = {word.lower() for word in _MENTION.findall(line)}
         if mentioned - known and re.search(r"\d", line):
-            body.note(_left_out(f"Cannot make out the position on line {number}."))
+            body.log.warn(f"Cannot make out the position on line {number}. Give it with stations=.")
             return
 
 
-def _place_of_facts(facts: Facts, note: Note) -> Place:
+def _place_of_facts(facts: Facts, log: Log) -> Place:
     place: Place = {"name": station_name(facts["name"][1])} if "name" in facts else {}
     for role in facts.keys() & {*POSITION, "sensor_height"}:
-        try:
-            place[role] = coordinate(role, *facts[role])
-        except ValueError as error:
-            note(_left_out(error))
+        label, text = facts[role]
+        if math.isinf(value := _coordinate(role, label, text)):
+            log.warn(_left_out(f"{text[:40]!r} as {label!r}", role))
+        else:
+            place[role] = value
     return place
 
 
-def _place_columns(body: Body, note: Note | None = None) -> pd.DataFrame:
-    """Parse the positions and names. With `note`, an unreadable column is left out."""
+def _place_columns(body: Body) -> pd.DataFrame:
+    """Parse the positions and names."""
     layout, values = body.layout, {}
     is_planar = bool(layout.having("x") and layout.having("y"))
     for column in reversed(layout.having(*POSITION, "sensor_height")):
-        if column.role in ("x", "y") and not is_planar:
-            continue
-        units = layout.having("height_units")[:1] if column.role == "sensor_height" else []
-        texts = body.joined([column, *units]) if units else body[column]
-        try:
-            parse = partial(coordinate, str(column.role), " ".join(column.texts))
-            values[column.role] = cells.each(texts, parse)
-        except ValueError as error:
-            if note is None:
-                raise
-            note(_left_out(error))
+        if is_planar or column.role not in ("x", "y"):
+            values[column.role] = _coordinates(body, column)
     names = layout.having("name") + (layout.having("site") if layout.having("station") else [])
     for column in names[:1]:
         values["name"] = cells.each(body[column], lambda text: station_name(text) or None, object)
     return pd.DataFrame(values, range(len(body)))
 
 
-def _left_out(error: ValueError | str) -> str:
-    return f"{error} It was left out; give the position with stations=."
+def _coordinates(body: Body, column: Column) -> np.ndarray:
+    """Parse a column. An unreadable cell is left out, and so is the column if most of them are."""
+    units = body.layout.having("height_units")[:1] if column.role == "sensor_height" else []
+    texts, role = body.joined([column, *units]), str(column.role)
+    values = cells.each(texts, partial(_coordinate, role, " ".join(column.texts)))
+    if not (unreadable := np.isinf(values)).any():
+        return values
+    is_most = unreadable.sum() > np.isfinite(values).sum()
+    what = "The column" if is_most else "Each such cell"
+    body.log.warn(
+        _left_out(f"{cells.first_cell(texts, unreadable)} as {column.name!r}", role, what)
+    )
+    return np.where(unreadable | is_most, np.nan, values)
+
+
+def _left_out(unreadable: str, role: str, what: str = "It") -> str:
+    advice = " Use degrees, or call projected coordinates 'x' and 'y'." * (role in _LIMITS)
+    return (
+        f"Cannot read {unreadable}.{advice} {what} was left out; give the position with stations=."
+    )
 
 
 def _last_values(groups: Any) -> dict[str, Place]:
@@ -160,17 +184,58 @@ def _last_values(groups: Any) -> dict[str, Place]:
     return {name: {k: v for k, v in row.items() if pd.notna(v)} for name, row in last.items()}
 
 
-def station_table(layout: Layout) -> dict[str, Place]:
+def station_table(layout: Layout, log: Log) -> dict[str, Place]:
     """Read a table of stations. Each is listed under its identifier and under its name."""
-    keys = station_columns(layout, Options()) or layout.having(None)[:1]
-    if not (keys and _axes(layout)):
+    keys, others = station_columns(layout, Options()), layout.having(None)
+    if not ((keys or others) and _axes(layout)):
         raise MissingColumnError(
             "A table of stations needs the columns station, and lon and lat or x and y; it has "
             f"{listing(layout.columns)}."
         )
-    body = load(layout, layout.columns, Options(), lambda note: None)
+    body = load(layout, layout.columns, Options(), log)
     columns = _place_columns(body)
+    numbers = [column for column in others if IDENTIFIER.search(column.name)][:1]
     table: dict[str, Place] = {}
-    for key in reversed(keys):
+    for key in reversed(keys + numbers if keys else [_likeliest_key(body, others, numbers)]):
         table |= _last_values(columns.groupby(cells.each(body[key], station_name, object)))
     return table
+
+
+def _likeliest_key(body: Body, columns: list[Column], numbers: list[Column]) -> Column:
+    """Return the first column, unless that is the index that pandas or R saves with a table."""
+    first, *others = sorted(columns, key=lambda c: c.heading.is_derived and c not in numbers)
+    if not (_ROW_NUMBERS.fullmatch(first.name) and body[first].str.strip().str.isdigit().all()):
+        return first
+    labels = [c for c in others if body[c].is_unique and not (cells.numbers(body[c]) % 1 > 0).any()]
+    from_zero = np.array_equal(cells.numbers(body[first]), np.arange(len(body)))
+    return [*numbers, *(c for c in labels if from_zero and not c.heading.is_derived), first][0]
+
+
+def _coordinate(role: str, label: str, text: str) -> float:
+    """Return degrees, or any other `role` in m; NaN if missing, and infinite if unreadable."""
+    text = _ACCOUNTANTS_MINUS.sub(r"-\1\2", cells.tidy(text))
+    if cells.is_missing(text):
+        return math.nan
+    value = _degrees(text, label) if role in _LIMITS else _metres(text, label)
+    if value in _UNKNOWN and role not in ("x", "y"):
+        return math.nan
+    return value if abs(value) <= _LIMITS.get(role, 1e9) else cells.UNREADABLE
+
+
+def _degrees(text: str, label: str) -> float:
+    parts = _ANGLE.fullmatch(text.upper())
+    if parts is None:
+        return cells.number(text)
+    size = sum(cells.number(parts[3 + n] or "0") / 60**n for n in range(3))
+    labelled = re.search(r"(?i)\b(west|south)\b|(°|deg) ?[WS]\b", label)
+    is_negative = parts[2] == "-" or (parts[1] or parts[6]) in ("S", "W", "O") or labelled
+    return -size if is_negative else size
+
+
+def _metres(text: str, label: str) -> float:
+    digits = re.sub(r" ?[a-zA-Z][a-zA-Z. ]*$", "", text)
+    words = re.findall(r"[a-zA-Z]+", f"{text[len(digits) :]} {label}")
+    factor = next(filter(None, map(length_factor, words)), 1.0)
+    if factor != 1000 and re.fullmatch(r"[1-8],\d{3}", digits):  # 1,777 m, not 1.777
+        digits = digits.replace(",", "")
+    return cells.number(digits) * factor

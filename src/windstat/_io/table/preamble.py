@@ -21,7 +21,6 @@ _IN_PROSE = re.compile(
 )
 # "in 0.1 m/s" states a unit, and "accurate to 0.1 m/s" or "above 30 knots" does not.
 _AMOUNT = re.compile(r"(?i)(?P<scale>(?:\bin|units?\W|[(\[,;]) *)?(?<![-^\d])\d+(?:[.,/]\d+)* *")
-_CALM_THRESHOLD = re.compile(r"(?i)calm threshold\W+[\d.,]+")
 _ABOUT_UNITS = re.compile(r"(?i)\b(units?|einheit)\b")
 _ABOUT_TIME = re.compile(r"(?i)\b(times?|timestamps?|dates?|zeit\w*|horas?|heures?)\b")
 
@@ -81,18 +80,23 @@ def _pairs(line: str) -> Iterator[tuple[str, tuple[str, str]]]:
     separator = next((dialect for dialect in DIALECTS[:3] if dialect.separator in line), None)
     row = separator.split(line) if separator else []
     labelled = _LABELLED.fullmatch(line.replace('"', ""))
-    found = [(labelled[1], labelled[2])] if labelled else []
+    filled = list(filter(None, row))
+    is_parted = len(filled) == 2 and filled[0].endswith((":", "="))  # the value may be ",25"
+    found = [(labelled[1], labelled[2])] if labelled and not is_parted else []
     found += zip(row[::2], row[1::2], strict=False)
-    if len(filled := list(filter(None, row))) == 2:  # indented, or with the value first
+    if len(filled) == 2:  # indented, or with the value first
         label, value = reversed(filled) if filled[1].endswith(":") else filled
         found.append((label, value))
     in_prose = _IN_PROSE.findall(line)
     found = in_prose + found if len(in_prose) > 1 else found + in_prose
     for label, value in found:
         role = role_of(label)
-        is_number = re.match(r"[NSEW]? ?[-+(]?\d", value)
+        is_number = re.match(r"[NSEW]? ?[-+(]?[.,]?\d", value)
         if role in _ROLES and (is_number if role in POSITION else not _IN_PROSE.match(value)):
-            yield str(role), (label, re.split(r"[;\t]|,\s*[^\W\d][\w ]*[:=]", value)[0].strip())
+            yield (
+                str(role),
+                (label.rstrip(":= "), re.split(r"[;\t]|,\s*[^\W\d][\w ]*[:=]", value)[0].strip()),
+            )
 
 
 def zone_in_preamble(preamble: Sequence[str], facts: Facts) -> tzinfo | None:
@@ -115,14 +119,13 @@ def unit_in_legend(
     preamble: Sequence[str], column: str, unit_in: Callable[[str], str | None]
 ) -> str | None:
     """Return the unit in the lines that begin with a column's name."""
-    legend = re.compile(rf"[\W_]*(long_name\W)?{re.escape(column)}(?!\w)", re.IGNORECASE)
+    legend = re.compile(rf"[\W_]*{re.escape(column)}(?!\w)", re.IGNORECASE)
     return None if column.isdigit() else _only_unit(filter(legend.match, preamble), unit_in)
 
 
 def unit_in_remarks(preamble: Sequence[str]) -> str | None:
     """Return the unit of speed in the lines about units or about the wind, if they agree."""
-    remarks = (_CALM_THRESHOLD.sub("units", line) for line in preamble)
-    lines = (line for line in remarks if _ABOUT_UNITS.search(line) or _is_about_speed(line))
+    lines = (line for line in preamble if _ABOUT_UNITS.search(line) or _is_about_speed(line))
     return _only_unit(lines, speed_unit)
 
 

@@ -1,7 +1,6 @@
-"""What known providers leave unsaid in their files.
+"""What known providers leave unsaid in their files, or say in a way of their own.
 
-A provider needs an entry only for what the general reader cannot see: a column with a code for a
-name, a unit or time zone that is stated nowhere, a position without a label.
+A provider is a declaration that the general reader consumes, and applies to its own files alone.
 """
 
 import re
@@ -14,32 +13,46 @@ from windstat._io.table.cells import squash
 
 @dataclass(frozen=True)
 class Provider:
-    """A description of one provider's tables.
+    """One layout of a provider's tables.
 
     Column patterns match a whole name in lower case, without punctuation. A file is the
-    provider's if every pattern in `signature` matches a column, or `banner` its first line.
+    provider's if every pattern in `signature` matches a column, or else if `mark` is near its top.
     """
 
     name: str = ""
     signature: tuple[str, ...] = ()
-    banner: str = ""
-    roles: Mapping[str, str] = field(default_factory=dict)  # role: column
+    mark: str = ""
+    roles: Mapping[str, str] = field(default_factory=dict)  # role: column, or its number
     units: Mapping[str, str] = field(default_factory=dict)  # column: unit of speed
     unit_varies: str = ""  # why the caller must give the unit
     packed: Mapping[str, str] = field(default_factory=dict)  # role: its place within a cell
     facts: tuple[str, ...] = ()  # patterns of preamble lines, whose groups are named for roles
+    wording: Mapping[str, str] = field(default_factory=dict)  # pattern: the same in plain words
+    subheadings: tuple[str, ...] = ()  # cells below a name, which replace it
+    footer: str = "(?!)"  # the lines that follow the data
     zone: tzinfo | None = None
     zero_is_calm: bool = False  # north is written as 360, and 0 is no direction
-    lines_before_data: int = 0  # for a table without column names
+    lines_before_data: int = 0  # from the mark on, in a table without column names
 
     def unit_of(self, column: str) -> str | None:
         """Return the unit of a speed column."""
         found = (unit for form, unit in self.units.items() if re.fullmatch(form, squash(column)))
         return next(found, None)
 
+    def plain(self, text: str) -> str:
+        """Put a name, a remark or a direction into the words that the general reader knows."""
+        for form, words in self.wording.items():
+            text = re.sub(form, words, text, flags=re.IGNORECASE)
+        return text
 
-UNKNOWN = Provider()
+    def is_marked(self, top: str) -> bool:
+        """Tell whether the first lines of a file bear the mark."""
+        return bool(self.mark and re.search(self.mark, top, re.MULTILINE))
+
+
 _NUMBER = r"\s*-?[\d.]+"
+_BADC = Provider("BADC-CSV", mark=r"^\W*long_name\W", wording={r"^\W*long_name\W": ""})
+_DATE_FIRST = {"year": "0", "month": "1", "day": "2", "hour": "3"}
 _KNMI = Provider(
     "KNMI",
     signature=("stn", "yyyymmdd", "ff|fg"),
@@ -88,6 +101,13 @@ PROVIDERS = (
         zone=UTC,
     ),
     Provider(
+        "NOAA ISD-Lite",  # has nothing to be known by
+        roles={**_DATE_FIRST, "direction": "7", "speed": "8"},
+        units={"8": "0.1 m/s"},
+        zone=UTC,
+        zero_is_calm=True,
+    ),
+    Provider(
         "NOAA LCD",
         signature=("hourlywindspeed", "reportt(yp|py)e"),
         roles={"speed": "hourlywindspeed", "direction": "hourlywinddirection"},
@@ -99,7 +119,7 @@ PROVIDERS = (
     ),
     Provider(
         "NOAA GSOD",
-        banner=r"STN--- WBAN +YEARMODA",  # which leaves out the columns that count observations
+        mark=r"\ASTN--- WBAN +YEARMODA",  # which leaves out the columns that count observations
         lines_before_data=1,
         roles={"station": "0", "time": "2", "speed": "13"},
         units={"1[356]": "knots"},
@@ -125,9 +145,11 @@ PROVIDERS = (
             rf"height,G,(?P<elevation>{_NUMBER})",
             r"observation_station,G,(?P<name>[^,]+)",
         ),
+        wording=_BADC.wording,
         zone=UTC,
         zero_is_calm=True,
     ),
+    _BADC,
     Provider(
         "Météo-France",
         signature=("numposte|numersta",),
@@ -154,14 +176,12 @@ PROVIDERS = (
         units={"vindhastighet": "m/s"},
         zero_is_calm=True,
     ),
-    Provider(
-        "Environment and Climate Change Canada",
-        signature=("winddir10sdeg",),
-        zero_is_calm=True,
-    ),
+    Provider("Environment and Climate Change Canada", ("winddir10sdeg",), zero_is_calm=True),
     Provider(
         "Bureau of Meteorology",
         signature=("yearmonthdayhours?minutesinyyyy", "hh24"),
+        mark=" where observations count",
+        wording={" where .*": ""},
         roles={
             "year": "yearmonthdayhours?minutesinyyyy.*",
             "minute": "miformatin.*",
@@ -177,7 +197,14 @@ PROVIDERS = (
         units={"middelvind": "m/s"},
         zone=timezone(timedelta(hours=1)),
     ),
-    Provider("rp5", signature=("po", "ff", "ff10"), roles={"speed": "ff"}, units={"ff.*": "m/s"}),
+    Provider(
+        "rp5",
+        signature=("po", "ff", "ff10"),
+        mark="Wind blowing from the",
+        roles={"speed": "ff"},
+        units={"ff.*": "m/s"},
+        wording={"^wind blowing from the": ""},
+    ),
     Provider(
         "Vortex",
         signature=("hhmm", "mms", "ddeg"),
@@ -203,38 +230,55 @@ PROVIDERS = (
             rf'(?P<station>\d+),"?(?P<name>[^"]*)"?,\w*,(?P<zone>{_NUMBER}),(?P<lat>{_NUMBER}),'
             rf"(?P<lon>{_NUMBER}),(?P<elevation>{_NUMBER})",
         ),
+        zero_is_calm=True,
     ),
     Provider(
         "EnergyPlus weather",
-        banner=r"LOCATION(,[^,]*){9}",
+        mark=r"\ALOCATION(,[^,\n]*){9}",
         lines_before_data=8,
-        roles={
-            "year": "0",
-            "month": "1",
-            "day": "2",
-            "hour": "3",
-            "direction": "20",
-            "speed": "21",
-        },
+        roles={**_DATE_FIRST, "direction": "20", "speed": "21"},
         units={"21": "m/s"},
         facts=(
             rf"LOCATION,(?P<name>[^,]*)(,[^,]*){{3}},(?P<station>[^,]*),(?P<lat>{_NUMBER}),"
             rf"(?P<lon>{_NUMBER}),(?P<zone>{_NUMBER}),(?P<elevation>{_NUMBER})",
         ),
     ),
+    Provider("Oklahoma Mesonet", ("stid", "yr", "da", "wspd", "wmax"), units={"wspd|wmax": "mph"}),
+    Provider("windpowerlib", ("variablename", "windspeed"), units={"windspeed.*": "m/s"}),
+    Provider(
+        "JMA",
+        mark=r"\Aダウンロードした時刻|^\W+(風向|品質情報|均質番号|現象なし情報)",
+        subheadings=("風向", "品質情報", "均質番号", "現象なし情報"),  # direction, and three flags
+    ),
+    Provider("HOBO", signature=(".*lgrsn.*",), wording={r"\(LGR S/N.*": ""}),
+    Provider("Campbell Scientific", mark=r'\A"?TOA5|\b(Smp|WVc)\b', wording={"^(smp|wvc)$": ""}),
+    Provider("Ammonit", mark=r"\w;Avg\b", footer=r"\[[^\]]+\]\s*$|[a-zA-Z][\w.]* ?="),
+    Provider(
+        "Windographer",
+        mark="Windographer|^Calm threshold =",
+        wording={r"calm threshold\W+[\d.,]+": "units"},  # the one place that gives them
+    ),
 )
 
 
-def provider_by_columns(names: Sequence[str]) -> Provider:
-    """Return the provider whose signature these column names bear."""
-    listing = "\n".join(squash(name) for name in names)
-    for provider in PROVIDERS:
-        marks = [re.search(f"^({form})$", listing, re.MULTILINE) for form in provider.signature]
-        if marks and all(marks):
+def providers_called(name: str) -> list[Provider]:
+    """Return the layouts of the provider with this name, or with this word in its name."""
+    key = squash(name.lower().replace("epw", "energyplus"))
+    found = [one for one in PROVIDERS if squash(one.name) == key]
+    found = found or [one for one in PROVIDERS if key in map(squash, one.name.split())]
+    if key != "none" and len({one.name for one in found}) != 1:
+        names = ", ".join(map(repr, sorted({one.name for one in found or PROVIDERS})))
+        raise ValueError(f"provider={name!r} must be 'none' or one of {names}.")
+    return found or [Provider()]
+
+
+def recognise(forced: str | None, names: Sequence[str], top: str = "") -> Provider:
+    """Return the provider of a table with these column names, whose first lines are `top`."""
+    among = PROVIDERS if forced is None else providers_called(forced)
+    listing = "\n".join(map(squash, names))
+    for provider in among:
+        matches = (re.search(f"^({form})$", listing, re.MULTILINE) for form in provider.signature)
+        if provider.signature and all(matches):
             return provider
-    return UNKNOWN
-
-
-def provider_by_banner(line: str) -> Provider | None:
-    """Return the provider whose files begin with this line."""
-    return next((one for one in PROVIDERS if one.banner and re.match(one.banner, line)), None)
+    marked = (provider for provider in among if provider.is_marked(top))
+    return next(marked, Provider() if forced is None else among[0])

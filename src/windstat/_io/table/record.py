@@ -9,7 +9,7 @@ import pandas as pd
 from windstat._core.arrays.samples import valid_directions, valid_speeds
 from windstat._io.options import Options
 from windstat._io.table import cells, places
-from windstat._io.table.body import Body, Note, load
+from windstat._io.table.body import Body, Log, load
 from windstat._io.table.choice import Channel, choose_channels
 from windstat._io.table.columns import POSITION, WHO, Column, listing
 from windstat._io.table.directions import read_directions
@@ -48,14 +48,17 @@ class Record:
             self.places = {names.get(name, name): place for name, place in self.places.items()}
 
 
-def read_record(layout: Layout, options: Options, known: Collection[str], note: Note) -> Record:
+def read_record(layout: Layout, options: Options, known: Collection[str], log: Log) -> Record:
     """Read a table. `known` are the names of stations that the caller has listed."""
-    channels = choose_channels(layout, options, known, note)
+    if layout.provider.name and options.provider is None:
+        log.infer("provider", layout.provider.name)
+    channels = choose_channels(layout, options, known, log)
     wind = [column for channel in channels for column in channel.columns]
     taken = {column.index for column in wind}
     when = [column for column in time_columns(layout, options) if column.index not in taken]
     who = [c for c in places.station_columns(layout, options) if c.index not in taken]
-    body = load(layout, [*wind, *when, *who, *layout.having(*_OTHER_ROLES)], options, note)
+    spares = channels[0].spares
+    body = load(layout, [*wind, *spares, *when, *who, *layout.having(*_OTHER_ROLES)], options, log)
     times = read_times(body, when)
     if times is not None:
         body, times = _without_remarks(body, times, wind)
@@ -111,7 +114,9 @@ def _without_remarks(body: Body, times: Times, wind: list[Column]) -> tuple[Body
         )
     if (filled := timeless & (has_wind | (texts != "").to_numpy(bool))).any():
         first = texts.index[filled][0]
-        body.note(f"Left out {filled.sum():,} of the rows for having no time, from line {first}.")
+        body.log.warn(
+            f"Left out {filled.sum():,} of the rows for having no time, from line {first}."
+        )
     kept = ~timeless
     return (
         replace(body, frame=body.frame[kept]),
@@ -130,12 +135,19 @@ def _samples(
     if height := channel.first.heading.height:
         found = {name: place | {"sensor_height": height} for name, place in found.items()}
     speed, direction = _masked(*_polar(body, channel))
+    if not np.isfinite(speed).any():
+        cause = "is empty" if np.isnan(speed).all() else "has only codes and impossible values"
+        body.log.warn(f"The table holds no wind in {channel.first.name!r}, which {cause}.")
     columns = {"time": time, "speed": speed, "direction": direction, "line": body.frame.index}
     return pd.DataFrame({"station": pd.Series(stations, dtype=object), **columns}), found
 
 
 def _polar(body: Body, channel: Channel) -> tuple[np.ndarray, np.ndarray]:
     first = read_speeds(body, channel.first, signed=channel.is_vector)
+    for spare in channel.spares:
+        if (gaps := np.isnan(first) & np.isfinite(cells.numbers(body[spare]))).any():
+            first = np.where(gaps, read_speeds(body, spare), first)
+            body.log.infer("speed", f"{spare.name!r} where {channel.first.name!r} is empty")
     if channel.second is None:
         return first, np.full(len(body), np.nan)
     if channel.is_vector:

@@ -16,7 +16,6 @@ from windstat._io.table.units import speed_unit
 _STORM, _BEYOND_STORMS = 25.0, 60.0  # m/s
 _WITH_UNIT = re.compile(r"([-+]?[\d.,]+) ?([^\d\s.,].*)")
 _RUN_TOGETHER = re.compile(r"(?i)(mph|kph|kmp?h|mps|kts?|knots)$")
-_NOT_UNITS = re.compile(r"(?i)smp|wvc|units?")  # what loggers put in a row of units
 
 
 def read_speeds(body: Body, column: Column, *, signed: bool = False) -> np.ndarray:
@@ -51,34 +50,33 @@ def _speed_and_factor(text: str) -> tuple[float, float]:
 
 def _factor(body: Body, column: Column, raw: np.ndarray) -> float | np.ndarray:
     """Return the m/s in one of the column's units, for all rows or for each."""
-    stated, given = _stated_unit(body, column, raw), body.options.units
+    sources, given = _stated_units(body, column, raw), body.options.units
     if given is not None:
-        if stated and not math.isclose(_size(stated), _size(given)):
-            body.note(f"{column.name!r} is in {stated}, but was read in units={given!r}.")
+        stated = next(filter(None, sources.values()), given)
+        if not math.isclose(_size(stated), _size(given)):
+            body.log.warn(f"{column.name!r} is in {stated}, but was read in units={given!r}.")
         return _size(given)
-    for units in [] if stated else body.layout.having("speed_units"):
+    for units in [] if any(sources.values()) else body.layout.having("speed_units"):
         by_row = cells.each(body[units], lambda text: _size(speed_unit(text) or ""))
         if np.isfinite(by_row).any():
+            body.log.infer("speed unit", f"from the column {units.name!r}")
             return by_row
-    stated = stated or _unknown_unit(column)
-    if stated is None and (why := body.layout.provider.unit_varies):
-        raise ValueError(
-            f"{body.layout.provider.name} files state no unit, and {why}. Pass units=."
-        )
-    if stated is None:
-        body.note("The table states no unit of speed, so m/s is assumed. Pass units= to say which.")
-    elif math.isnan(_size(stated)):
-        raise ValueError(
-            f"Unknown unit {stated!r} for {column.name!r}. Pass units=, such as 'm/s' or 'knots'."
-        )
-    return _size(stated or "m/s")
+    unit = body.log.first("speed unit", sources) or _unknown_unit(column)
+    if unit is None and (why := (provider := body.layout.provider).unit_varies):
+        raise ValueError(f"{provider.name} files state no unit, and {why}. Pass units=.")
+    if unit is None:
+        body.log.infer("speed unit", "m/s, assumed")
+        body.log.warn("The table states no unit of speed, so m/s is assumed. Pass units=.")
+    elif math.isnan(_size(unit)):
+        raise ValueError(f"Unknown unit {unit!r} for {column.name!r}. Pass units=, as in 'knots'.")
+    return _size(unit or "m/s")
 
 
 def _size(unit: str) -> float:
     return speed_factor(unit) or math.nan
 
 
-def _stated_unit(body: Body, column: Column, raw: np.ndarray) -> str | None:
+def _stated_units(body: Body, column: Column, raw: np.ndarray) -> dict[str, str | None]:
     texts = column.texts
     if "unit" in column.heading.meanings:
         texts = (_RUN_TOGETHER.sub(r" \1", column.name), *texts)
@@ -86,12 +84,12 @@ def _stated_unit(body: Body, column: Column, raw: np.ndarray) -> str | None:
     usual = body.layout.provider.unit_of(column.name)
     if usual and usual.startswith("0.1") and (raw % 1).any():
         usual = None  # tenths are whole numbers, so someone has converted these
-    return (
-        next(filter(None, map(speed_unit, texts)), None)
-        or unit_in_legend(preamble, column.name, speed_unit)
-        or usual
-        or (None if body.layout.having("speed_units") else unit_in_remarks(preamble))
-    )
+    return {
+        "the header": next(filter(None, map(speed_unit, texts)), None),
+        "the legend": unit_in_legend(preamble, column.name, speed_unit),
+        "the provider": usual,
+        "a remark": None if body.layout.having("speed_units") else unit_in_remarks(preamble),
+    }
 
 
 def _unknown_unit(column: Column) -> str | None:
@@ -99,7 +97,7 @@ def _unknown_unit(column: Column) -> str | None:
     bracketed = re.findall(r"[(\[]([^)\]]+)[)\]]", cells.tidy(column.name))
     not_names = [text for text in bracketed if "/" in text or not text[0].isupper()]
     for text in (*not_names, *column.below[:1]):
-        if "unknown" in read_heading(text).meanings and not _NOT_UNITS.fullmatch(text):
+        if "unknown" in read_heading(text).meanings:
             return text
     return None
 

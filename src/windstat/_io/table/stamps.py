@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from windstat._io.table import cells
+from windstat._io.table.body import Log
 from windstat._io.table.zones import parse_zone
 
 NO_TIME = np.datetime64("NaT", "us")
@@ -85,7 +86,9 @@ def clock(text: str) -> tuple[float, float]:
     return seconds, math.nan if zone_text.lower() in ("", "lst", "lt", "local") else math.inf
 
 
-def written_stamps(texts: pd.Series, dayfirst: bool | None) -> tuple[np.ndarray, np.ndarray]:
+def written_stamps(
+    texts: pd.Series, dayfirst: bool | None, log: Log
+) -> tuple[np.ndarray, np.ndarray]:
     """Parse dates, each perhaps with a time of day. Return local times and their zones' offsets."""
     codes, distinct = pd.factorize(texts.to_numpy(object))
     if all(map(_ISO.fullmatch, distinct)):
@@ -95,11 +98,11 @@ def written_stamps(texts: pd.Series, dayfirst: bool | None) -> tuple[np.ndarray,
     parts = [(*_CLOCK_START.split(cells.tidy(text), maxsplit=1), "0") for text in distinct]
     day_codes, days = pd.factorize(np.array([part[0] for part in parts], object))
     clocks = cells.each(np.array([part[1] for part in parts], object), clock)
-    stamps = after(_written_dates(list(days), dayfirst)[day_codes], clocks[:, 0])
+    stamps = after(_written_dates(list(days), dayfirst, log)[day_codes], clocks[:, 0])
     return stamps[codes], clocks[codes, 1]
 
 
-def _written_dates(texts: list[str], dayfirst: bool | None) -> np.ndarray:
+def _written_dates(texts: list[str], dayfirst: bool | None, log: Log) -> np.ndarray:
     first, second, third, is_open = np.array([_date_fields(text) for text in texts]).T
     dates = calendar_dates(first, second, third)
     if not (unordered := is_open == 1).any():
@@ -109,6 +112,7 @@ def _written_dates(texts: list[str], dayfirst: bool | None) -> np.ndarray:
     by_day, by_month = calendar_dates(c, b, a), calendar_dates(c, a, b)
     if dayfirst is None:
         dayfirst = _day_comes_first(by_day, by_month, examples)
+        log.infer("date order", "day first" if dayfirst else "month first")
         if (c < 100).all():
             _check_year_comes_last(by_day if dayfirst else by_month, dates[unordered], examples[0])
     dates[unordered] = by_day if dayfirst else by_month

@@ -91,7 +91,7 @@ def read_times(body: Body, columns: list[Column]) -> Times | None:
     if timed or options.time:
         return _elapsed(body, (timed or columns)[0])
     if any(column.role in ("month", "day", "day_of_year") for column in columns):
-        body.note(f"{listing(columns)} give no whole date, so the rows are left as they come.")
+        body.log.warn(f"{listing(columns)} give no whole date, so the rows are left as they come.")
     return None
 
 
@@ -149,7 +149,7 @@ def _dates(body: Body, column: Column) -> Times | None:
     order = re.search(r"(?i)(dd|mm)\W(mm|dd)\Wyy", " ".join(column.texts))
     if dayfirst is None and order:
         dayfirst = order[1].lower() == "dd"
-    return Times([column], *stamps.written_stamps(texts, dayfirst))
+    return Times([column], *stamps.written_stamps(texts, dayfirst, body.log))
 
 
 def _numbered_dates(body: Body, column: Column) -> Times | None:
@@ -165,6 +165,7 @@ def _numbered_dates(body: Body, column: Column) -> Times | None:
     kind = kind or _kind_of_count(numbers, typical, column)
     if kind is None:
         return None
+    body.log.infer("time format", kind)
     offsets = np.full(numbers.size, np.nan if kind == "excel" else 0.0)
     return Times([column], stamps.counted_stamps(numbers, kind), offsets)
 
@@ -204,6 +205,8 @@ def _from_parts(body: Body, parts: list[Column]) -> Times:
     }
     if len(used) < 3 and (day := by_role.get("day_of_year") or by_role.get("day")):
         used = {"year": by_role["year"], "day_of_year": day}
+    if "hour" in by_role and not {"day", "day_of_year"} & set(used):
+        body.log.warn(f"{listing(parts)} give no day, so the first is taken. Name it with time=.")
     values = {role: cells.numbers(body[column]) for role, column in used.items()}
     if "month" in used and np.isnan(values["month"]).all():
         values["month"] = cells.each(body[used["month"]], stamps.month_number)

@@ -21,21 +21,25 @@ def in_utc(body: Body, times: Times, stations: np.ndarray, facts: Facts) -> np.n
     if times.local.dtype.kind != "M":
         return None
     header = " ".join(text for column in times.columns for text in column.texts)
-    zone, offsets = body.options.timezone or zones.mentioned_zone(header), times.offsets
-    if zone is None and np.isnan(offsets).all():
-        zone, offsets = _zone_column(body)
-    zone = zone or zone_in_preamble(body.layout.preamble, facts) or body.layout.provider.zone
-    marked = np.isfinite(offsets)
+    sources, offsets = {"the header": zones.mentioned_zone(header)}, times.offsets
+    if not (body.options.timezone or sources["the header"]) and np.isnan(offsets).all():
+        sources["a column"], offsets = _zone_column(body)
+    sources["the preamble"] = zone_in_preamble(body.layout.preamble, facts)
+    sources["the provider"] = body.layout.provider.zone
+    if (marked := np.isfinite(offsets)).all():
+        body.log.infer("time zone", "from each row")
+        return stamps.after(times.local, -offsets)
+    zone = body.options.timezone or body.log.first("time zone", sources)
     if zone is None and np.isnan(offsets).all():
         return None
     if zone is None and not offsets[marked].any() and times.at_midnight[~marked].all():
         zone = UTC  # a bare date among times in UTC
-    if zone is None and not marked.all():
+    if zone is None:
         raise ValueError(
             f"Some times in {listing(times.columns)} have no zone, or one with several meanings "
             "such as CST. Pass timezone=, as in 'America/Chicago' or '-06:00'."
         )
-    by_zone = zones.to_utc(np.where(marked, stamps.NO_TIME, times.local), zone or UTC, stations)
+    by_zone = zones.to_utc(np.where(marked, stamps.NO_TIME, times.local), zone, stations)
     return np.where(marked, stamps.after(times.local, -offsets), by_zone)
 
 
