@@ -97,7 +97,7 @@ def test_gaps_and_stations_left_out_equal_a_dense_solve_of_equation_7(energy, mi
     stations = MESH.basis(*(scatter(14) - 0.5))
     weights, values = rng.uniform(0.5, 2, 14), rng.normal(size=(14, 2)) @ [1, 1j]
     values[:missing] = np.nan
-    a, r = MESH.point_loads(stations).reshape(14, -1), dense(energy.matrix(MESH))
+    a, r = MESH.design_rows(stations).reshape(14, -1), dense(energy.matrix(MESH))
 
     def solve(used):
         weighted = a[used].T * weights[used]
@@ -119,8 +119,8 @@ def test_gaps_and_stations_left_out_equal_a_dense_solve_of_equation_7(energy, mi
 def test_variance_equals_that_of_the_dense_system(energy, missing):
     stations, targets = MESH.basis(*(scatter(14) - 0.5)), MESH.basis(*(scatter(5, seed=1) - 0.5))
     wind = np.where(np.arange(14) < missing, np.nan, 0j)[None].repeat(2, axis=0)
-    a = MESH.point_loads(stations).reshape(14, -1)[missing:]
-    b = MESH.point_loads(targets).reshape(5, -1)
+    a = MESH.design_rows(stations).reshape(14, -1)[missing:]
+    b = MESH.design_rows(targets).reshape(5, -1)
     expected = np.diag(b @ np.linalg.solve(a.T @ a / 1e-3 + dense(energy.matrix(MESH)), b.T))
 
     penalty, prior = Penalty(MESH, energy), np.empty(5)
@@ -138,7 +138,7 @@ def test_runs_of_mixed_gaps_equal_a_dense_solve_of_each_step(energy):
     missing = rng.permuted(np.arange(14) < np.c_[[0, 9, 2, 7, 6, 8, 0, 14]], axis=1)
     missing = missing.repeat([3, 1, 2, 4, 1, 2, 1, 2], axis=0)
     wind = np.where(missing, np.nan, rng.normal(size=(*missing.shape, 2)) @ [1, 1j])
-    a, r = MESH.point_loads(stations).reshape(14, -1), dense(energy.matrix(MESH))
+    a, r = MESH.design_rows(stations).reshape(14, -1), dense(energy.matrix(MESH))
 
     responses = Penalty(MESH, energy).responses(stations)
     solution = Smoother(Influence.of(responses, stations), 1e-3, np.ones(14)).solve(wind)

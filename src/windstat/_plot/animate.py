@@ -17,13 +17,13 @@ from windstat._core.arrays.arguments import one_of, positive
 from windstat._core.labelled.chunks import CHUNK_BYTES
 from windstat._core.labelled.time import optional_time_dim
 from windstat._io.atomic import replacing
-from windstat._plot.brushes import STROKES
+from windstat._plot.basemap import COLOURS
 from windstat._plot.colours import quantile
 from windstat._plot.flow import FlowMap, speed_of
 from windstat._plot.labels import plain, title_coords, title_of
 from windstat._plot.movies import writer_for
 from windstat._plot.panels import Panel
-from windstat._plot.scenery import COLOURS
+from windstat._plot.vectors import VECTOR_PLOTS
 
 # What is loaded at once stays near CHUNK_BYTES, as four float64 forms of the wind are made from it.
 _BYTES_PER_VALUE = 32
@@ -75,7 +75,7 @@ def animate(
         The file.
     """
     write = writer_for(Path(path), positive("fps", fps))
-    kind = one_of("kind", kind, STROKES)
+    kind = one_of("kind", kind, VECTOR_PLOTS)
     if {"ax", "fig"} & set(options):
         raise ValueError("animate() makes its own figure. Set its size with figsize= and dpi=.")
     if (time := optional_time_dim(obj, dim)) is None or obj.sizes[time] == 0:
@@ -107,7 +107,7 @@ class _Film:
         self._canvas = FigureCanvasAgg(figure)
         flow.panels.finish([None])
         self._heading = figure.suptitle("") if flow.panels.faceted else panels[0].ax.title
-        self._scenery = {artist for panel in panels for artist in panel.ax.get_children()}
+        self._basemap = {artist for panel in panels for artist in panel.ax.get_children()}
         self._still: Any = None
 
     def frame(self, step: xr.Dataset) -> Image.Image:
@@ -121,7 +121,7 @@ class _Film:
             self._flow.draw(panel, step)
             for artist in sorted(_layers(panel.ax), key=lambda artist: artist.get_zorder()):
                 panel.ax.draw_artist(artist)
-                if artist not in self._scenery:
+                if artist not in self._basemap:
                     artist.remove()
         self._canvas.figure.draw_artist(self._heading)
         return Image.fromarray(np.asarray(self._canvas.buffer_rgba())).convert("RGB")

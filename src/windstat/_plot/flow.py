@@ -14,13 +14,13 @@ from windstat._core.labelled.results import kind_of, require_kind
 from windstat._core.labelled.source import Source
 from windstat._core.labelled.time import optional_time_dim
 from windstat._core.labelled.wind import wind
-from windstat._plot.brushes import STROKES, Brush
+from windstat._plot.basemap import COLOURS, Basemap
 from windstat._plot.colours import check_range, extension, part_of, quantile
 from windstat._plot.labels import SPEED_LABEL
 from windstat._plot.maps import Map
 from windstat._plot.options import require_values, take_source
 from windstat._plot.panels import Panel, Panels
-from windstat._plot.scenery import COLOURS, Scenery
+from windstat._plot.vectors import VECTOR_PLOTS, VectorStyle
 
 _COMPONENTS = ["eastward_wind", "northward_wind"]
 
@@ -113,9 +113,9 @@ class FlowMap:
                 "arrows(), or make a grid with .windstat.field()."
             )
         self.panels = Panels(self.select(first)[_COMPONENTS[0]], self.map.dims, options)
-        self._scenery = Scenery(obj.isel(first), self.map, options)
+        self._basemap = Basemap(obj.isel(first), self.map, options)
         fill = options.pop("fill", None)
-        usual = kind == "texture" or not self._scenery.has_background
+        usual = kind == "texture" or not self._basemap.has_background
         self._filled = self.map.gridded and (usual if fill is None else fill)
         cmap = options.pop("cmap", None)
         default = part_of("YlGnBu", 0.02, 0.66) if self._filled else "viridis"
@@ -153,12 +153,14 @@ class FlowMap:
         self._norm = Normalize(low, high)
         colours = None if self._filled else (self._cmap, self._norm)
         small = self.panels.faceted
-        self._brush = Brush(self.map, usual or high, colours, self._density, small, self._options)
+        self._style = VectorStyle(
+            self.map, usual or high, colours, self._density, small, self._options
+        )
         opened = self.panels.open(self.map.size)
         for panel in opened:
-            self._scenery.draw(panel.ax, small=small)
+            self._basemap.draw(panel.ax, small=small)
         if self._kind == "arrows":
-            self._brush.add_key(opened[-1].ax)
+            self._style.add_key(opened[-1].ax)
         self.panels.label_axes(*self.map.labels)
         if self._filled or not (self._kind == "texture" or "color" in self._options):
             extend = extension(speeds, low, high)
@@ -171,10 +173,10 @@ class FlowMap:
         cos, sin = np.cos(self.map.north), np.sin(self.map.north)
         if self._filled:
             colours = {"cmap": self._cmap, "norm": self._norm, "zorder": COLOURS}
-            alpha = 0.5 if self._scenery.has_background else None
+            alpha = 0.5 if self._basemap.has_background else None
             self.map.paint(panel.ax, np.hypot(east, north), alpha=alpha, **colours)
-        stroke = STROKES[self._kind]
-        artist = stroke(self._brush, panel.ax, east * cos + north * sin, north * cos - east * sin)
+        draw = VECTOR_PLOTS[self._kind]
+        artist = draw(self._style, panel.ax, east * cos + north * sin, north * cos - east * sin)
         panel.ax.set(xlim=self.map.extent[:2], ylim=self.map.extent[2:])
         if np.isnan(east).all():
             panel.note("no data")

@@ -11,10 +11,10 @@ from matplotlib.offsetbox import AnchoredOffsetbox, DrawingArea
 from matplotlib.patches import FancyArrow, Patch
 
 from windstat._core.labelled.results import require_kind
+from windstat._plot.basemap import COLOURS, RELIEF, Basemap
 from windstat._plot.colours import check_range, diverging, extension, quantile
 from windstat._plot.maps import Map
 from windstat._plot.panels import Panels
-from windstat._plot.scenery import COLOURS, RELIEF, Scenery
 
 _MOST_CELLS = 1500
 _HATCH = "/////"
@@ -53,7 +53,7 @@ def speedup(
     maps = maps.thin({dim: -(-maps.sizes[dim] // _MOST_CELLS) for dim in whole.dims})
     frame = Map(maps)
     panels = Panels(maps, frame.dims, options)
-    scenery = Scenery(maps, frame, options)
+    basemap = Basemap(maps, frame, options)
     maps = maps.compute()
     low = min(quantile(maps.values, 0.001, 1), 1) if vmin is None else vmin
     high = max(quantile(maps.values, 0.9999, 1), low + 0.05, 1) if vmax is None else vmax
@@ -66,14 +66,14 @@ def speedup(
     artists = []
     for panel in panels.open(frame.size):
         cell = panel.pick(maps)
-        style = {"zorder": COLOURS, "alpha": 0.6 if scenery.has_background else None, **options}
+        style = {"zorder": COLOURS, "alpha": 0.6 if basemap.has_background else None, **options}
         artists.append(frame.paint(panel.ax, frame.values(cell), **colours, **style))
         if steep:
             _hatch(panel.ax, frame, frame.values(cell["steep"]))
         if "direction" in cell.coords:
             turn = np.mean(frame.north) if maps.attrs.get("north") == "true" else 0
             _add_vane(panel.ax, np.radians(float(cell["direction"])) + turn, small=panels.faceted)
-        scenery.draw(panel.ax, small=panels.faceted)
+        basemap.draw(panel.ax, small=panels.faceted)
     panels.label_axes(*frame.labels)
     height = f" at {maps.attrs['height']:g} m" if "height" in maps.attrs else ""
     extend = extension(maps.values, low, high)

@@ -126,14 +126,14 @@ class Mesh:
         planes[2, ::2, ::2], planes[2, 1::2, ::2] = self.y[:, None], 1
         return planes
 
-    def point_loads(self, points: Basis) -> np.ndarray:
+    def design_rows(self, points: Basis) -> np.ndarray:
         """Return the rows of A in equation 7, each in the shape of a spline."""
-        loads = np.zeros((points.size, *self.shape))
+        rows = np.zeros((points.size, *self.shape))
         point, b, a = np.ogrid[: points.size, :4, :4]
-        loads[point, points.y_first[point] + b, points.x_first[point] + a] = (
+        rows[point, points.y_first[point] + b, points.x_first[point] + a] = (
             points.y_weights[point, b] * points.x_weights[point, a]
         )
-        return loads
+        return rows
 
 
 def aligned_empty(*shape: int) -> np.ndarray:

@@ -12,26 +12,26 @@ from windstat._field.arrays.energy import Energy
 from windstat._field.arrays.mesh import Basis, Mesh
 
 # Below this, tension changes the energy by less than rounding can resolve.
-_SLACK = 1e-2
-_STIFF = 1e3
+_LEAST_TENSION = 1e-2
+_ANCHOR = 1e3
 _BATCH = 256
 
 
 class Penalty:
     """The factorised energy of the splines on a mesh.
 
-    The splines with no energy are the `trends`: constants and, without tension, planes. Springs at
-    the central knot hold them, which makes R definite and leaves a fit with free trends unchanged.
+    The splines with no energy are the `trends`: constants and, without tension, planes. A penalty
+    at the central knot makes R definite, and leaves a fit with free trends unchanged.
     """
 
     def __init__(self, mesh: Mesh, energy: Energy) -> None:
         self.mesh = mesh
-        slack = energy.tension < _SLACK
-        self.trends = mesh.planes()[: 3 if slack else 1]
-        blocks = (energy._replace(tension=0) if slack else energy).matrix(mesh)
+        untensioned = energy.tension < _LEAST_TENSION
+        self.trends = mesh.planes()[: 3 if untensioned else 1]
+        blocks = (energy._replace(tension=0) if untensioned else energy).matrix(mesh)
         row, column = np.argmin(abs(mesh.y)), 2 * np.argmin(abs(mesh.x))
         held = [column, column + 1, column + mesh.shape[1]][: len(self.trends)]
-        blocks[row, 0, held, held] *= _STIFF
+        blocks[row, 0, held, held] *= _ANCHOR
         # Each [j, 0] becomes the inverse of the factor's diagonal block, and [j, 1] the one below.
         with serial():
             for j, (diagonal, below) in enumerate(blocks):
@@ -42,13 +42,13 @@ class Penalty:
         self._blocks = blocks
 
     def responses(self, points: Basis) -> np.ndarray:
-        """Return the spline that a unit load at each point bends, followed by the trends."""
+        """Return inv(R) times each point's row of A, as splines, followed by the trends."""
         splines = np.empty((points.size + len(self.trends), *self.mesh.shape))
         splines[points.size :] = self.trends
 
         def respond(part: slice) -> None:
             with serial():
-                splines[part] = self._solve(self.mesh.point_loads(points.take(part)))
+                splines[part] = self._solve(self.mesh.design_rows(points.take(part)))
 
         map_slices(respond, points.size, at_least=_BATCH // 4, at_most=_BATCH)
         return splines
@@ -63,8 +63,8 @@ class Penalty:
             out[0] = following = diagonal.T @ diagonal - carried.T @ out[1]
         return inverse
 
-    def _solve(self, loads: np.ndarray) -> np.ndarray:
-        rows = loads.reshape(len(loads), len(self._blocks), -1).swapaxes(0, 1)
+    def _solve(self, right_sides: np.ndarray) -> np.ndarray:
+        rows = right_sides.reshape(len(right_sides), len(self._blocks), -1).swapaxes(0, 1)
         for j, (diagonal, below) in enumerate(self._blocks):
             rows[j] = rows[j] @ diagonal.T
             if j + 1 < len(rows):
@@ -73,4 +73,4 @@ class Penalty:
             if j + 1 < len(rows):
                 rows[j] -= rows[j + 1] @ below
             rows[j] = rows[j] @ diagonal
-        return loads
+        return right_sides

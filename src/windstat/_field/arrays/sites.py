@@ -9,9 +9,9 @@ from collections.abc import Callable
 import numpy as np
 
 from windstat._core.arrays.samples import valid_speeds
-from windstat._field.arrays.exposure import Maps
 from windstat._field.arrays.mesh import Mesh
 from windstat._field.arrays.plane import Plane
+from windstat._field.arrays.speedup import Maps
 from windstat._field.kernels.evaluate import rotate
 
 
@@ -37,26 +37,26 @@ class Sites:
     ) -> None:
         north = plane.north(x, y)
         self._turn = None if north is None else (np.cos(north), np.sin(north))
-        self._exposure = None if maps is None else maps.at(x, y, off_terrain)
+        self._speedup = None if maps is None else maps.at(x, y, off_terrain)
 
     @property
     def plain(self) -> bool:
         """Whether the regional wind is the local wind."""
-        return self._turn is None and self._exposure is None
+        return self._turn is None and self._speedup is None
 
     def to_regional(self, wind: np.ndarray) -> np.ndarray:
         """Divide the terrain out of u + iv on (step, site), and turn it to the plane's axes."""
-        if self._exposure is not None:
-            wind = wind / self._exposure.factor(wind.real, wind.imag)
+        if self._speedup is not None:
+            wind = wind / self._speedup.factor(wind.real, wind.imag)
         return wind if self._turn is None else wind * (self._turn[0] - 1j * self._turn[1])
 
     def localise(self, u: np.ndarray, v: np.ndarray) -> np.ndarray | float:
         """Undo `to_regional` in place, and return the terrain factor."""
         if self._turn is not None:
             rotate(u, v, *self._turn)
-        if self._exposure is None:
+        if self._speedup is None:
             return 1.0
-        factor = self._exposure.factor(u, v)
+        factor = self._speedup.factor(u, v)
         u *= factor
         v *= factor
         return factor

@@ -26,7 +26,7 @@ SUMMARY = ("smoothing", "tension", "anisotropy", "anisotropy_direction")
 
 _TENSIONS = np.array([1.0, 3.0, 10.0, 30.0])
 _LOG_LEVELS = np.arange(-7, 1.75, 0.5)
-# The log10 of the level, give or take one, before the stations are heard: local effects about half
+# The log10 of the level, give or take one, a priori: local effects about half
 # as large as the differences across the network.
 _USUAL_LEVEL = -0.25
 # The cells of a grid have no local effects, so the field passes through them.

@@ -12,7 +12,7 @@ from windstat._core.labelled.results import described, make_result, status_varia
 from windstat._core.labelled.source import Source
 from windstat._field.arrays.validation import QUANTITIES, Validation
 from windstat._field.labelled.execution import Job
-from windstat._field.labelled.problem import Problem, counts
+from windstat._field.labelled.interpolation import Interpolation, counts
 from windstat._field.labelled.targets import Request
 
 _NORMAL_95 = 1.959964
@@ -59,7 +59,7 @@ def cross_validate(
         and ``coverage``, the share of components within 1.96 standard errors. Lazy if the record
         is.
     """
-    problem = Problem(
+    interpolation = Interpolation(
         obj,
         Request.of(None, None),
         smoothing=smoothing,
@@ -72,13 +72,13 @@ def cross_validate(
         dim=dim,
         **source,
     )
-    network = problem.network
+    network = interpolation.network
     if network.placed.sum() < 2:
         raise ValueError("cross_validate() needs at least two stations, to leave one out.")
     dims, shape = list(network.station_dims), network.positions.x.shape
-    model = partial(Validation, problem.settings)
-    outcome = problem.run(
-        Job(model, network.sample(), [QUANTITIES], shape, lambda _: problem.stations)
+    model = partial(Validation, interpolation.settings)
+    outcome = interpolation.run(
+        Job(model, network.sample(), [QUANTITIES], shape, lambda _: interpolation.stations)
     )
 
     found = {n: network.label(data, dims, per_step=True) for n, data in outcome.quantities.items()}
@@ -89,9 +89,9 @@ def cross_validate(
     variables |= counts(network.label(wind, dims, per_step=True), time)
     no_score = xr.where(variables["count"] > 0, Status.TOO_FEW_SAMPLES.value, Status.NO_DATA.value)
     variables["status"] = status_variable(no_score * variables["rmse"].isnull())
-    variables |= problem.chosen(outcome, network.positions.x.sizes)
+    variables |= interpolation.chosen(outcome, network.positions.x.sizes)
     variables["eastward_error"] = network.with_coords(variables["eastward_error"], stations=True)
-    return make_result("cross_validation", variables, problem.attrs)
+    return make_result("cross_validation", variables, interpolation.attrs)
 
 
 def _scores(

@@ -15,7 +15,7 @@ from windstat._core.labelled.source import Source
 from windstat._field.arrays.sites import Tile
 from windstat._field.arrays.spline import Spline
 from windstat._field.labelled.execution import Job
-from windstat._field.labelled.problem import Problem, counts
+from windstat._field.labelled.interpolation import Interpolation, counts
 from windstat._field.labelled.targets import Request, Targets
 
 _STATION = "input_station"
@@ -107,7 +107,7 @@ def field(
         ``station_weight`` used, and the positions ``station_x`` and ``station_y``. Lazy if the
         record is.
     """
-    problem = Problem(
+    interpolation = Interpolation(
         obj,
         Request.of(x, y),
         smoothing=smoothing,
@@ -120,11 +120,11 @@ def field(
         dim=dim,
         **source,
     )
-    network = problem.network
-    targets = Targets(problem.request, network, problem.plane)
+    network = interpolation.network
+    targets = Targets(interpolation.request, network, interpolation.plane)
     wanted = [True, True, standard_error, divergence, vorticity]
     quantities = [name for name, asked in zip(_ATTRS, wanted, strict=True) if asked]
-    outcome = problem.run(_job(problem, targets, quantities))
+    outcome = interpolation.run(_job(interpolation, targets, quantities))
 
     variables = {
         name: described(network.label(values, targets.dims, per_step=True), **_ATTRS[name])
@@ -132,24 +132,26 @@ def field(
     }
     variables |= counts(network.label(outcome.wind, [_STATION], per_step=True), [_STATION])
     variables["status"] = status_variable((variables["count"] == 0) * Status.NO_DATA.value)
-    variables |= problem.chosen(outcome, {_STATION: network.placed.size})
+    variables |= interpolation.chosen(outcome, {_STATION: network.placed.size})
     variables["count"] = network.with_coords(variables["count"])
-    result = make_result("field", variables, problem.attrs)
+    result = make_result("field", variables, interpolation.attrs)
     return targets.locate(result.assign_coords(targets.station_coords(_STATION)))
 
 
-def _job(problem: Problem, targets: Targets, quantities: list[str]) -> Job:
+def _job(interpolation: Interpolation, targets: Targets, quantities: list[str]) -> Job:
     errors = "standard_error" in quantities
     slopes = "divergence" in quantities or "vorticity" in quantities
 
     def tile(part: tuple[slice, ...]) -> Any:
         x, y = targets.part(part)
-        make = partial(Tile, problem.plane, problem.mesh, x, y, grid=targets.grid, slopes=slopes)
-        return problem.runner.share(make, problem.maps)
+        make = partial(
+            Tile, interpolation.plane, interpolation.mesh, x, y, grid=targets.grid, slopes=slopes
+        )
+        return interpolation.runner.share(make, interpolation.maps)
 
-    spline = partial(Spline, problem.settings, standard_error=errors)
-    sampled = errors or problem.settings.smoothing is None
+    spline = partial(Spline, interpolation.settings, standard_error=errors)
+    sampled = errors or interpolation.settings.smoothing is None
     # A task with two outputs would stay in memory until dask came round to storing the second.
     groups = [(name,) for name in quantities]
-    sample = problem.network.sample() if sampled else np.empty(0, np.intp)
+    sample = interpolation.network.sample() if sampled else np.empty(0, np.intp)
     return Job(spline, sample, groups, targets.shape, tile)

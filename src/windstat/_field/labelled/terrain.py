@@ -11,7 +11,7 @@ import xarray as xr
 from windstat._core.arrays.place import longitude_near
 from windstat._core.labelled.place import crs_unit, find_crs
 from windstat._core.labelled.results import kind_of
-from windstat._field.arrays.exposure import Raster
+from windstat._field.arrays.speedup import Raster
 from windstat._field.labelled.network import Network
 from windstat._terrain.labelled.geometry import axis_values, grid_geometry
 from windstat._terrain.labelled.speedup import speedup

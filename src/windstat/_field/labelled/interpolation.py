@@ -13,9 +13,9 @@ from windstat._core.labelled.chunks import is_lazy
 from windstat._core.labelled.results import described
 from windstat._core.labelled.source import Source
 from windstat._field.arrays.energy import to_anisotropy
-from windstat._field.arrays.exposure import Maps
 from windstat._field.arrays.mesh import Mesh
 from windstat._field.arrays.sites import Stations
+from windstat._field.arrays.speedup import Maps
 from windstat._field.arrays.tuning import SUMMARY, Settings
 from windstat._field.labelled.execution import InMemory, Job, Lazy, Outcome
 from windstat._field.labelled.network import Network
@@ -33,7 +33,7 @@ _CHOSEN = {
 }
 
 
-class Problem:
+class Interpolation:
     """A record, its stations on a plane and a mesh, the terrain, and the way to run."""
 
     def __init__(

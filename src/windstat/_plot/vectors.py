@@ -10,9 +10,9 @@ from matplotlib.offsetbox import AnchoredOffsetbox, AuxTransformBox, HPacker, Te
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.ticker import MaxNLocator
 
+from windstat._plot.basemap import RELIEF
 from windstat._plot.colours import shading
 from windstat._plot.maps import Map
-from windstat._plot.scenery import RELIEF
 
 _INK = "0.1"
 _ARROWS = 22
@@ -22,7 +22,7 @@ _STREAK_PIXELS = 32
 
 
 @dataclass(frozen=True)
-class Brush:
+class VectorStyle:
     """What is the same in every panel and frame. Wind is along the map's axes, in m/s.
 
     `colours` is None where a layer below shows the speed, and the marks are in ink.
@@ -135,10 +135,10 @@ class Brush:
         return 1 / np.maximum(np.cos(np.radians(y)), 0.02)[:, None]
 
 
-STROKES: dict[str, Callable[[Brush, Any, np.ndarray, np.ndarray], Any]] = {
-    "arrows": Brush.arrows,
-    "streamlines": Brush.streamlines,
-    "texture": Brush.texture,
+VECTOR_PLOTS: dict[str, Callable[[VectorStyle, Any, np.ndarray, np.ndarray], Any]] = {
+    "arrows": VectorStyle.arrows,
+    "streamlines": VectorStyle.streamlines,
+    "texture": VectorStyle.texture,
 }
 
 

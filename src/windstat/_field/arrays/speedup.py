@@ -46,7 +46,7 @@ class Raster:
 
 
 @dataclass(frozen=True)
-class Exposure:
+class SpeedUp:
     """The speed-up of some points, on (direction, point). Directions ascend within [0, 360)."""
 
     directions: np.ndarray
@@ -68,7 +68,7 @@ class Maps:
     directions: np.ndarray
     values: np.ndarray
 
-    def at(self, x: np.ndarray, y: np.ndarray, elsewhere: float) -> Exposure:
+    def at(self, x: np.ndarray, y: np.ndarray, elsewhere: float) -> SpeedUp:
         """Interpolate bilinearly. Points off the raster or in a hole get `elsewhere`."""
         row, column = self.raster.locate(x, y)
         inside = np.isfinite(row)
@@ -85,7 +85,7 @@ class Maps:
         nearest = self.values[:, top + (down > 0.5), left + (right > 0.5)]
         factors = np.full((len(self.values), x.size), elsewhere)
         factors[:, inside] = np.where(nearest > 0, total / np.maximum(weight, 0.25), elsewhere)
-        return Exposure(self.directions, factors)
+        return SpeedUp(self.directions, factors)
 
 
 def _fractional_index(axis: np.ndarray, values: np.ndarray) -> np.ndarray:

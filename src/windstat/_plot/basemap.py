@@ -30,7 +30,7 @@ _PIXELS = 700
 _MOST_STATIONS = 300
 
 
-class Scenery:
+class Basemap:
     """The layers that every panel and frame of a map has. It removes its own `options`."""
 
     def __init__(self, obj: xr.Dataset | xr.DataArray, frame: Map, options: dict[str, Any]) -> None:
