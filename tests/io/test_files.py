@@ -167,6 +167,12 @@ def test_a_saved_index_is_not_the_stations_number(read, write, text):
         assert read("station,ws (m/s)\n1,3\n2,4\n", stations=table).lat.values.tolist() == [51, 52]
 
 
+def test_a_point_groups_thousands_among_decimal_commas(read):
+    header = "lat;lon;elevation;ws (m/s)\n"
+    assert read(header + "47,25;8,5;1.785;3,5\n").elevation.item() == 1785
+    assert read(header + "47.25;8.5;1.785;3.5\n").elevation.item() == 1.785
+
+
 def test_positions_tell_stations_apart(read):
     ds = read("time,lat,lon,u,v\n2020-01-01,50,5,3,4\n2020-01-01,51,5,0,1\n", units="m/s")
     assert (ds.lat.values.tolist(), ds.wind_speed.values.tolist()) == ([50, 51], [[5, 1]])

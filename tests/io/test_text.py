@@ -144,6 +144,8 @@ def test_whatever_pandas_writes_is_read(tmp_path_factory, cents, separator, enco
 def test_a_footer_is_left_out_aloud(read, footer):
     with pytest.warns(UserWarning, match="[Ll]ine 5"):
         assert_clean(read(CLEAN + footer))
+    with pytest.warns(UserWarning, match="sums up|no time"):
+        assert_clean(read(CLEAN + footer.strip()))
 
 
 def test_totals_are_no_sample_of_a_table_without_times(read):
@@ -194,10 +196,10 @@ def test_western_names_need_no_guess(read, name):
 def test_a_table_cut_anywhere_in_its_last_row_gives_no_wrong_value(
     read, separator, encoding, quote
 ):
-    rows = "".join(f"2020-01-{day:02d},Zürich,12.25,210.5\n" for day in range(1, 13))
+    rows = "".join(f"2020-01-{day:02d},Zürich,12.25,210.0\n" for day in range(1, 13))
     whole, last = (
         quote(text).replace(",", separator)
-        for text in (HEADER + rows, "2020-01-13,Zürich,12.25,210.5")
+        for text in (HEADER + rows, "2020-01-13,Zürich,12.25,210.0")
     )
     data = (whole + last.strip()).encode(encoding)
     for end in range(len(whole.encode(encoding)) + 5, len(data), 3):
@@ -205,9 +207,15 @@ def test_a_table_cut_anywhere_in_its_last_row_gives_no_wrong_value(
             warnings.simplefilter("always")
             ds = read(data[:end])
         assert (ds.wind_speed == 12.25).all()
-        assert (ds.wind_from_direction.dropna("time") == 210.5).all()
-        expected = ["wind.csv: The file is cut short within line 14, which was left out."]
+        assert (ds.wind_from_direction.dropna("time") == 210).all()
+        expected = ["wind.csv: The file is cut short within line 14, now left out."]
         assert [str(warning.message) for warning in caught] == expected * (ds.time.size == 12)
+
+
+def test_a_last_row_that_is_cut_after_its_wind_is_kept(read):
+    with pytest.warns(UserWarning, match=r"cut short within line 3\.$"):
+        ds = read("time,ws (m/s),temp,rain\n2020-01-01,5,12,0\n2020-01-02,6,1")
+    assert ds.wind_speed.values.ravel().tolist() == [5, 6]
 
 
 @pytest.mark.parametrize(("cell", "cause"), [("", "is empty"), ("-999", "has only codes")])

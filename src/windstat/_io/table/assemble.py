@@ -15,16 +15,15 @@ from windstat._io.table.record import Record
 _KEY = ["station", "time"]
 
 
-def assemble(records: Sequence[Record], names: Sequence[str], duplicates: str) -> xr.Dataset:
-    """Return the wind of all `records` on the union of their times. `names` are their files'."""
+def assemble(records: Sequence[Record], duplicates: str) -> xr.Dataset:
+    """Return the wind of all `records` on the union of their times."""
+    names = [record.document.name for record in records]
     _check_times_alike(records, names)
     stations = sorted({name for record in records for name in record.places}, key=_natural)
-    samples = pd.concat(
-        [record.samples.assign(file=number) for number, record in enumerate(records)],
-        ignore_index=True,
-    )
+    numbered = [record.samples.assign(file=number) for number, record in enumerate(records)]
+    samples = pd.concat(numbered, ignore_index=True)
     samples["station"] = pd.Index(stations, dtype=object).get_indexer(samples["station"])
-    if not records[0].time_columns:
+    if samples["time"].dtype.kind == "i":
         samples["time"] = samples.groupby("station").cumcount()
     rows_given = np.bincount(samples["station"], minlength=len(stations))
     samples = _without_duplicates(samples, stations, names, duplicates)
@@ -41,8 +40,10 @@ def assemble(records: Sequence[Record], names: Sequence[str], duplicates: str) -
             grid[steps, samples["station"]] = samples[column].replace(np.inf, np.nan)
             variables[name] = xr.Variable(("time", "station"), grid, WIND_ATTRS[name])
     coords = {"station": xr.Variable("station", np.array(stations, str), {"long_name": "station"})}
-    if records[0].time_columns:
-        coords["time"] = _time_axis(times)
+    if times.dtype.kind == "M":
+        coords["time"] = xr.Variable("time", times.astype("M8[ns]"), {"standard_name": "time"})
+    elif times.dtype.kind == "f":
+        coords["time"] = xr.Variable("time", times, {"long_name": "time", "units": "s"})
     return xr.Dataset(variables | _counts(samples, rows_given), coords)
 
 
@@ -60,12 +61,6 @@ def _check_times_alike(records: Sequence[Record], names: Sequence[str]) -> None:
             " and ".join(f"{name} has {kind}" for kind, name in kinds.items())
             + ". Read them separately, or pass time= or member=."
         )
-
-
-def _time_axis(times: np.ndarray) -> xr.Variable:
-    if times.dtype.kind == "M":
-        return xr.Variable("time", times.astype("datetime64[ns]"), {"standard_name": "time"})
-    return xr.Variable("time", times, {"long_name": "time", "units": "s"})
 
 
 def _without_duplicates(

@@ -86,13 +86,10 @@ class Body:
     def report_unreadable(self, column: Column, values: np.ndarray) -> None:
         """Warn of cells that could not be read, or refuse if they are the majority."""
         unreadable = values == cells.UNREADABLE
-        if not unreadable.any():
+        if not (count := int(unreadable.sum())):
             return
-        count = int(unreadable.sum())
-        problem = (
-            f"{column.name!r} has {count:,} unreadable value{'s' * (count > 1)}, such as "
-            f"{cells.first_cell(self[column], unreadable)}"
-        )
+        problem = f"{column.name!r} has {count:,} unreadable value{'s' * (count > 1)}, such as "
+        problem += cells.first_cell(self[column], unreadable)
         if count > np.isfinite(values).sum():
             raise ValueError(f"{problem}. Name another column, or list such marks in missing=.")
         self.log.warn(f"{problem}; excluded and counted. List such marks in missing=.")
@@ -104,7 +101,7 @@ def load(layout: Layout, columns: Iterable[Column], options: Options, log: Log) 
     if layout.frame is not None:
         frame = cells.as_text(layout.frame.iloc[:, wanted]).set_axis(wanted, axis="columns")
         return Body(frame.set_axis(frame.index + 1), layout, options, log)
-    numbers = _row_numbers(layout, log)
+    numbers = _row_numbers(layout, wanted[-1], log)
     width, separator = len(layout.columns), layout.dialect.separator
     lines = [layout.lines[n] for n in numbers] if separator else _with_tabs(layout, numbers)
     # Two more columns than the header names catch rows that are too long.
@@ -128,14 +125,17 @@ def load(layout: Layout, columns: Iterable[Column], options: Options, log: Log) 
         unclosed = next((n for n in numbers if layout.lines[n].count('"') % 2), numbers[0])
         raise ValueError(f"A quotation mark on line {unclosed + 1} is never closed.")
     frame = frame.set_axis(np.array(numbers) + 1).rename(columns=int)
-    for index in spare:
-        _check_empty(frame[index], separator)
+    for beyond in (frame[index] for index in spare):
+        if (filled := cells.each(beyond, lambda text: bool(text.strip()), bool)).any():
+            cause = " Decimal commas need semicolons or quotes." * (separator == ",")
+            cell = cells.first_cell(beyond, filled)
+            raise ValueError(f"A row has more cells than the header has names: {cell}.{cause}")
     if separator in (",", ";"):
         _note_ragged_rows(layout, numbers, log)
     return Body(frame.drop(columns=spare), layout, options, log)
 
 
-def _row_numbers(layout: Layout, log: Log) -> list[int]:
+def _row_numbers(layout: Layout, last_wanted: int, log: Log) -> list[int]:
     """List the lines of data: not blank ones, a repeated header, or what follows the table."""
     lines = layout.lines
     above = set(lines[: layout.start]) - {lines[layout.start]}
@@ -147,7 +147,9 @@ def _row_numbers(layout: Layout, log: Log) -> list[int]:
     while len(numbers) > 1 and re.match(layout.provider.footer, lines[numbers[-1]]):
         numbers.pop()
     if numbers[-1] == len(lines) - 1 and _is_cut_short(layout, [lines[n] for n in numbers[-50:]]):
-        log.warn(f"The file is cut short within line {numbers.pop() + 1}, which was left out.")
+        is_lost = len(layout.dialect.split(lines[-1])) <= last_wanted + 1 or '"' in lines[-1]
+        log.warn(f"The file is cut short within line {len(lines)}{', now left out' * is_lost}.")
+        numbers = numbers[:-1] if is_lost else numbers
     while len(numbers) > 1 and _is_summary(layout, lines[numbers[-1]]):
         if re.search(r"\d", lines[numbers[-1]]):
             log.warn(f"Line {numbers[-1] + 1} sums up the table, and was left out.")
@@ -158,12 +160,12 @@ def _row_numbers(layout: Layout, log: Log) -> list[int]:
 def _is_cut_short(layout: Layout, lines: list[str]) -> bool:
     """Tell whether a last line without a line end lacks cells, or digits, that all others have."""
     *rows, last = map(layout.dialect.split, lines)
-    if not rows or _is_summary(layout, lines[-1]):
+    *words, last_words = (len(re.findall(r"[^\W\d]{2,}", line)) for line in lines)
+    if not rows or last_words > max(words):  # a remark
         return False
-    decimals = [len(re.sub(r"^[^.,]*", "", row[-1])) for row in (*rows, last)]
-    is_fixed = len(rows) >= _ENOUGH_ROWS and len(set(decimals[:-1])) == 1
-    is_wind = any(column.index == len(last) - 1 for column in layout.having(*WIND))
-    lacks_digits = is_fixed and is_wind and cells.is_number(last[-1]) and decimals[-1] < decimals[0]
+    *decimals, own = (len(re.sub(r"^[^.,]*", "", row[-1])) for row in (*rows, last))
+    is_fixed = len(rows) >= _ENOUGH_ROWS and any(row[-1].endswith("0") for row in rows)
+    lacks_digits = is_fixed and cells.is_number(last[-1]) and own < min(decimals) == max(decimals)
     is_open = lines[-1].count('"') % 2 == 1 or lines[-1].endswith("\ufffd")  # half a character
     return len(last) < min(map(len, rows)) or is_open or lacks_digits
 
@@ -203,19 +205,8 @@ def _note_ragged_rows(layout: Layout, numbers: list[int], log: Log) -> None:
     first_wind = min((column.index for column in layout.having(*WIND)), default=0)
     for position in np.flatnonzero(counts != usual):
         row = dialect.split(lines[numbers[position]])
-        if len(row) not in widths and any(map(cells.is_number, row[first_wind:])):
-            log.warn(
-                f"Line {numbers[position] + 1} has {len(row)} cells, unlike the other rows. "
-                "Check that its values are in the right columns."
-            )
+        is_cut = numbers[position] == len(lines) - 1 and len(row) < min(widths)
+        if len(row) not in widths and any(map(cells.is_number, row[first_wind:])) and not is_cut:
+            line = f"Line {numbers[position] + 1} has {len(row)} cells, unlike the other rows."
+            log.warn(f"{line} Check that its values are in the right columns.")
             return
-
-
-def _check_empty(spare: pd.Series, separator: str) -> None:
-    filled = cells.each(spare, lambda text: bool(text.strip()), bool)
-    if filled.any():
-        cause = " Decimal commas need semicolons or quotes." if separator == "," else ""
-        raise ValueError(
-            f"A row has more cells than the header has names: {cells.first_cell(spare, filled)} "
-            f"is under none.{cause}"
-        )

@@ -87,13 +87,9 @@ def _without_compass_copies(layout: Layout, directions: list[Column]) -> list[Co
     """Leave out compass points that stand beside the same direction in degrees."""
     in_degrees = [c for c in directions if any(map(cells.is_number, layout.first_values(c)))]
     vanes = {(_label(column), column.heading.height) for column in in_degrees}
-    return [
-        column
-        for column in directions
-        if column in in_degrees
-        or not layout.first_values(column)
-        or (_label(column), column.heading.height) not in vanes
-    ]
+    in_words = (c for c in directions if c not in in_degrees and layout.first_values(c))
+    copies = [column for column in in_words if (_label(column), column.heading.height) in vanes]
+    return [column for column in directions if column not in copies]
 
 
 def _at_one_height(speeds: list[Column], log: Log) -> list[Column]:
@@ -125,14 +121,8 @@ def _unnamed_speeds(layout: Layout, stations: Collection[str]) -> list[Column]:
         return of_stations
     if layout.header == layout.start and len(columns) == 1:
         return columns
-    with_unit = [
-        column
-        for column in columns
-        if column.role in (None, "u", "v")
-        and not column.heading.is_derived
-        and any(map(speed_unit, column.texts))
-    ]
-    if with_unit:
+    plain = (column for column in layout.having(None, "u", "v") if not column.heading.is_derived)
+    if with_unit := [column for column in plain if any(map(speed_unit, column.texts))]:
         return with_unit
     derived = [c for c in columns if c.heading.quantity == "speed" and c.heading.is_derived]
     if derived:
@@ -229,12 +219,8 @@ def _nearest(first: Column, pool: list[Column]) -> Column | None:
 
 
 def _station_names(firsts: Sequence[Column], stations: Collection[str]) -> list[str]:
-    labels = [
-        column.heading.label
-        if column.heading.quantity and column.name not in stations
-        else column.name
-        for column in firsts
-    ]
+    is_own = (column.name in stations or not column.heading.quantity for column in firsts)
+    labels = [c.name if own else c.heading.label for c, own in zip(firsts, is_own, strict=True)]
     on_mast = len({column.heading.height for column in firsts}) > 1
     usable = all(labels) and len(set(labels)) == len(labels) and not on_mast
     return labels if usable else [column.name for column in firsts]

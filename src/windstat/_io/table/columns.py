@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from windstat._core.labelled.names import EASTING, ELEVATION, LATITUDE, LONGITUDE, NORTHING
+from windstat._io import limits
 from windstat._io.table import zones
 from windstat._io.table.cells import fold, squash, tidy
 from windstat._io.table.headings import Heading, read_heading
@@ -30,6 +31,7 @@ _TIME = (
     "|hora|heure|hour|日期|时间|時間|日時|時刻|年月日時?|일시|дата|время)+"
 )
 _DEGREES = "(dd|deg|degrees?|decimal|north|east|n|e|wgs84)*"
+_OF_STATION = "(station|site|geogr|coordinates|wgs84)*"
 _ROLES = {
     "year": "year|yr|yy|yyyy|jahr|jaar|ano|annee|anno|vuosi|год|年",
     "month": "month|mon|mo|monat|maand|mes|mois|mese|kk|kuukausi|месяц|月",
@@ -45,12 +47,12 @@ _ROLES = {
     "site": f"{_STATION}(location)?|origin",  # the station's identifier, or its name beside one
     "name": f"({_STATION}s?|city)?(name|namn|navn|naam|명)|nome|nombre|havaintoasema",
     "tag": "id|code|city|place",  # the station, if nothing better names it
-    "lat": f"(station|site|geogr)?({LATITUDE.usual_names}|latitud|breite(ngrad)?){_DEGREES}",
-    "lon": f"(station|site|geogr)?({LONGITUDE.usual_names}|longitud|lae?nge(ngrad)?){_DEGREES}",
+    "lat": f"{_OF_STATION}({LATITUDE.usual_names}|latitud|breite(ngrad)?){_DEGREES}",
+    "lon": f"{_OF_STATION}({LONGITUDE.usual_names}|longitud|lae?nge(ngrad)?){_DEGREES}",
     "x": f"(utm)?({EASTING.usual_names})(coord|utm|m)?",
     "y": f"(utm)?({NORTHING.usual_names})(coord|utm|m)?",
     "elevation": f"(station|site)?({ELEVATION.usual_names}|altitud|hojd|hoe?he)(m|ft|masl)?"
-    "|stations?(height|hoe?he)",
+    "|stations?(height|hoe?he)(masl)?",
     "speed_units": "(wind)?(speed|ws)units?|units?",
     "height_units": "heightunits?",
 }
@@ -95,10 +97,8 @@ def role_of(name: str) -> str | None:
     key = squash(zones.MENTION.sub("", bare))
     if not key:
         return "time" if zones.MENTION.search(bare) else None
-    keys = (squash(bare), key)
-    return next(
-        (role for key in keys for role, form in _PATTERNS.items() if form.fullmatch(key)), None
-    )
+    roles = (r for k in (squash(bare), key) for r, form in _PATTERNS.items() if form.fullmatch(k))
+    return next(roles, None)
 
 
 def describe(
@@ -108,6 +108,8 @@ def describe(
     row_above: Sequence[str] = (),
 ) -> list[Column]:
     """Give each column its role. A gust, a deviation or a flag gets none."""
+    if len(names) > limits.MAX_COLUMNS:
+        raise ValueError(f"The table has more than {limits.MAX_COLUMNS:,} columns.")
     columns = []
     for index, name in enumerate(names):
         under = (provider.plain(row[index]) for row in rows_below if index < len(row))

@@ -141,14 +141,9 @@ def _parquet(document: Document) -> pd.DataFrame:
 
 def _flat(frame: pd.DataFrame) -> pd.DataFrame:
     """Make columns of a DataFrame's index, and give each column one name, as a text has."""
-    levels, index = frame.columns.names, frame.index
-    names = [
-        " ".join(
-            f"{part}{'m' * (level == 'height')}" for level, part in zip(levels, parts, strict=True)
-        )
-        for parts in frame.columns.to_frame().itertuples(index=False)
-    ]
-    frame = frame.set_axis(names, axis="columns")
+    units, index = ["m" * (level == "height") for level in frame.columns.names], frame.index
+    levels = frame.columns.to_frame().astype(str) + units
+    frame = frame.set_axis([" ".join(parts) for parts in levels.to_numpy()], axis="columns")
     if isinstance(index, pd.TimedeltaIndex):
         frame.index = index.total_seconds().rename("time")
     if isinstance(index, pd.RangeIndex) and index.name is None:
@@ -190,17 +185,11 @@ def _sheets(book: Document) -> list[Document]:
     except (KeyError, SyntaxError, OSError) as error:
         raise ValueError(f"{book.name} is damaged or incomplete ({error}).") from None
     filled = {title: text for title, text in texts.items() if text.strip('\t\n"')}
-    return [
-        Document(
-            f"{book.name}/{title}",
-            title if len(filled) > 1 else book.stem,
-            book.stem if len(filled) > 1 else book.folder,
-            text.encode(),
-            is_member=True,
-            is_sheet=True,
-        )
-        for title, text in filled.items()
-    ]
+    sheets = []
+    for title, text in filled.items():
+        stem, folder = (title, book.stem) if len(filled) > 1 else (book.stem, book.folder)
+        sheets.append(Document(f"{book.name}/{title}", stem, folder, text.encode(), True, True))
+    return sheets
 
 
 def _as_text(sheet: Any) -> str:

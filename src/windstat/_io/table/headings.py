@@ -56,10 +56,7 @@ _ASIDE = re.compile(r"(?i)dd\Wmm|mm\Wdd|(?<=[(\[, ])units? ?[=:]")
 _BOOM = re.compile(r"[nsew]{1,3}|[ab]")
 _LETTERS = re.compile(r"[^\W\d_]+")
 _CAMEL = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^A-Z]+")
-_COMPONENTS = {
-    "u": {"u", "zonal", "eastward"},
-    "v": {"v", "meridional", "northward"},
-}
+_COMPONENTS = {"u": {"u", "zonal", "eastward"}, "v": {"v", "meridional", "northward"}}
 
 
 @dataclass(frozen=True)
@@ -160,9 +157,7 @@ def _quantity(meanings: set[str], has_speed_unit: bool, has_angle_unit: bool) ->
         return "direction"
     if has_speed_unit and meanings - {"filler"}:
         return "speed"
-    return (
-        "speed" if "wind" in meanings and meanings <= {"wind", "mean", "unit", "derived"} else None
-    )
+    return "speed" if meanings - {"mean", "unit", "derived"} == {"wind"} else None
 
 
 def _component(text: str, meanings: set[str]) -> str | None:

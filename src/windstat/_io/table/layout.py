@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import dropwhile, islice
+from statistics import fmean
 from typing import NamedTuple
 
 import pandas as pd
@@ -122,11 +123,11 @@ def _best_header(lines: list[str], wanted: set[str], forced: str | None) -> Layo
 def _headed_at(lines: list[str], header: int, forced: str | None) -> Iterator[Layout]:
     """Yield the layouts that have their names on this line, and data soon after."""
     following = list(islice(_filled(lines, header + 1), _MOST_ROWS_BELOW_NAMES + _SAMPLE_ROWS))
+    line = lines[header].lstrip("#%")
     for dialect in DIALECTS:
-        names = _header_cells(dialect, lines[header]) if dialect.separator in lines[header] else []
+        names = dialect.split(line) if dialect.separator in line else []
         if all(cells.is_value(name) or cells.is_missing(name) for name in names):
             continue
-        _check_width(names)
         top = (dialect.split(lines[n]) for n in following[: _MOST_ROWS_BELOW_NAMES + 1])
         skipped = next((n for n, row in enumerate(top) if _is_data(row)), None)
         if skipped is None:
@@ -137,15 +138,6 @@ def _headed_at(lines: list[str], header: int, forced: str | None) -> Iterator[La
             names = ["", *names]
         provider = recognise(forced, names)
         yield Layout(lines, dialect, header, start, describe(names, provider), provider, sample)
-
-
-def _check_width(row: list[str]) -> None:
-    if len(row) > limits.MAX_COLUMNS:
-        raise ValueError(f"The table has more than {limits.MAX_COLUMNS:,} columns.")
-
-
-def _header_cells(dialect: Dialect, line: str) -> list[str]:
-    return dialect.split(line.lstrip("#%"))
 
 
 def _filled(lines: list[str], start: int) -> Iterator[int]:
@@ -167,8 +159,8 @@ def _is_all_data(rows: list[list[str]]) -> bool:
 def _score(layout: Layout, wanted: set[str]) -> _Score | None:
     """Rank a layout, or return None if its first line cannot be the header."""
     width = len(layout.columns)
-    exact = _share(len(row) == width for row in layout.sample)
-    within = _share(not any(row[width:]) for row in layout.sample)
+    exact = fmean(len(row) == width for row in layout.sample)
+    within = fmean(not any(row[width:]) for row in layout.sample)
     promising = [
         replace(column, role="speed") if cells.squash(column.name) in wanted else column
         for column in layout.columns
@@ -203,12 +195,7 @@ def _keeps_promise(layout: Layout, column: Column) -> bool:
         suitable = (re.fullmatch(r"[^;]*\d[^;]*", value) for value in values)
     else:
         return True
-    return _share(suitable) >= 0.5
-
-
-def _share(flags: Iterable[object]) -> float:
-    truths = list(map(bool, flags))
-    return sum(truths) / len(truths)
+    return fmean(map(bool, suitable)) >= 0.5
 
 
 def _with_heights(layout: Layout) -> Layout:
@@ -275,7 +262,7 @@ def _with_groups(
 def _row_below(layout: Layout, line: str) -> list[str]:
     """Return the cell below each name. Among spaces, the times often have no unit."""
     dialect = layout.dialect
-    row = _header_cells(dialect, line)
+    row = dialect.split(line.lstrip("#%"))
     blanks = len(layout.columns) - len(row)
     if dialect.separator or blanks <= 0:
         return row
@@ -304,7 +291,6 @@ def _without_header(lines: list[str], provider: Provider) -> Layout:
         values = {dialect: sum(map(cells.is_value, row)) for dialect, row in rows.items()}
         dialect = max(DIALECTS, key=values.__getitem__)
         if values[dialect] >= max(len(rows[dialect]) / 2, 1):
-            _check_width(rows[dialect])
             names = [str(index) for index in range(len(rows[dialect]))]
             sample = [dialect.split(lines[n]) for n in islice(_filled(lines, start), _SAMPLE_ROWS)]
             return Layout(lines, dialect, start, start, describe(names, provider), provider, sample)

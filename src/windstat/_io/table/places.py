@@ -34,6 +34,7 @@ _ANGLE = re.compile(
     r" ?([NSEWO]?)"
 )
 _ACCOUNTANTS_MINUS = re.compile(rf"^(?:\( ?{_NUMBER} ?\)|{_NUMBER}-)$")
+_DECIMAL = re.compile(r"-?\d*([.,])(\d\d?|\d{4,})")
 _LIMITS = {"lat": 90, "lon": 360}
 _UNKNOWN = (-999.0, -999.9, -9999.0, 9999.0)
 
@@ -80,10 +81,8 @@ def stations_of_rows(
     for column in columns:
         names = cells.each(body[column], station_name, object)
         distinct = set(names)
-        numbers_the_rows = len(distinct) == len(names) > 1 and not is_network
-        if distinct == {""} or (
-            numbers_the_rows and _is_vague(column) and not body.options.station
-        ):
+        numbers_the_rows = _is_vague(column) and len(distinct) == len(names) > 1 and not is_network
+        if distinct == {""} or (numbers_the_rows and not body.options.station):
             continue
         if "" in distinct and len(distinct) > 2:
             line = body[column].index[names == ""][0]
@@ -109,9 +108,7 @@ def places_of_table(
     """Return each station's place, from the preamble's `facts` or its list, and from the rows."""
     names = list(pd.unique(stations))
     of_file = _place_of_facts(facts, body.log) if len(names) == 1 else {}
-    in_list = look_up(
-        {station_name(row["station"][1]): _place_of_facts(row, body.log) for row in listed}
-    )
+    in_list = look_up({station_name(r["station"][1]): _place_of_facts(r, body.log) for r in listed})
     groups = _place_columns(body).groupby(stations, sort=False)
     for role in _MOVED.keys() & set(groups.obj):
         if (groups[role].max() - groups[role].min() > _MOVED[role]).any():
@@ -159,28 +156,24 @@ def _coordinates(body: Body, column: Column) -> np.ndarray:
     """Parse a column. An unreadable cell is left out, and so is the column if most of them are."""
     units = body.layout.having("height_units")[:1] if column.role == "sensor_height" else []
     texts, role = body.joined([column, *units]), str(column.role)
+    marks = {m[1] for row in body.layout.sample for c in row if (m := _DECIMAL.fullmatch(c))}
+    if marks == {","} and role not in _LIMITS:  # then 1.785 is over a thousand
+        texts = texts.str.replace(r"^(\d{1,3})\.(\d{3})$", r"\1\2", regex=True)
     values = cells.each(texts, partial(_coordinate, role, " ".join(column.texts)))
-    if not (unreadable := np.isinf(values)).any():
-        return values
-    is_most = unreadable.sum() > np.isfinite(values).sum()
-    what = "The column" if is_most else "Each such cell"
-    body.log.warn(
-        _left_out(f"{cells.first_cell(texts, unreadable)} as {column.name!r}", role, what)
-    )
+    is_most = (unreadable := np.isinf(values)).sum() > np.isfinite(values).sum()
+    if unreadable.any():
+        cell = f"{cells.first_cell(texts, unreadable)} as {column.name!r}"
+        body.log.warn(_left_out(cell, role, "The column" if is_most else "Each such cell"))
     return np.where(unreadable | is_most, np.nan, values)
 
 
-def _left_out(unreadable: str, role: str, what: str = "It") -> str:
+def _left_out(cell: str, role: str, what: str = "It") -> str:
     advice = " Use degrees, or call projected coordinates 'x' and 'y'." * (role in _LIMITS)
-    return (
-        f"Cannot read {unreadable}.{advice} {what} was left out; give the position with stations=."
-    )
+    return f"Cannot read {cell}.{advice} {what} was left out; give the position with stations=."
 
 
 def _last_values(groups: Any) -> dict[str, Place]:
-    if groups.obj.columns.empty:
-        return {}
-    last = groups.last().to_dict("index")
+    last = {} if groups.obj.columns.empty else groups.last().to_dict("index")
     return {name: {k: v for k, v in row.items() if pd.notna(v)} for name, row in last.items()}
 
 

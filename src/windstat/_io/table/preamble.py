@@ -22,6 +22,7 @@ _IN_PROSE = re.compile(
 # "in 0.1 m/s" states a unit, and "accurate to 0.1 m/s" or "above 30 knots" does not.
 _AMOUNT = re.compile(r"(?i)(?P<scale>(?:\bin|units?\W|[(\[,;]) *)?(?<![-^\d])\d+(?:[.,/]\d+)* *")
 _ABOUT_UNITS = re.compile(r"(?i)\b(units?|einheit)\b")
+_IN_UTC = re.compile(r"(?i)\b(in|are|e[mn]) \(?(utc|gmt)")
 _ABOUT_TIME = re.compile(r"(?i)\b(times?|timestamps?|dates?|zeit\w*|horas?|heures?)\b")
 
 
@@ -37,9 +38,7 @@ def station_facts(preamble: Sequence[str], provider: Provider) -> tuple[Facts, l
             listed = rows
         else:
             facts = (rows[-1] if rows else dict(reversed(list(_pairs(line))))) | facts
-        for form in provider.facts:
-            if found := re.match(form, line):
-                facts |= {role: (role, value) for role, value in found.groupdict().items()}
+        facts |= {role: (role, value) for role, value in provider.facts_in(line).items()}
     if not {"x", "y"} <= facts.keys():  # alone, either is more likely a legend's entry
         facts = {role: fact for role, fact in facts.items() if role not in ("x", "y")}
     given = {role: fact for role, fact in facts.items() if not cells.is_missing(fact[1])}
@@ -59,7 +58,8 @@ def _small_table(lines: Sequence[str], header: int, dialect: Dialect) -> list[Fa
     labels = dialect.split(lines[header])
     roles = [role_of(label) for label in labels]
     enough = _ROLES if dialect.separator else POSITION  # any sentence has words between spaces
-    if sum(role in enough for role in roles) < 2 or any(map(_is_no_label, labels)):
+    are_labels = not any(cells.is_value(text) or text.endswith((":", "=")) for text in labels)
+    if sum(role in enough for role in roles) < 2 or not are_labels:
         return []
     rows = []
     for line in lines[header + 1 :]:
@@ -69,10 +69,6 @@ def _small_table(lines: Sequence[str], header: int, dialect: Dialect) -> list[Fa
         facts = reversed(list(zip(roles, labels, row, strict=True)))
         rows.append({r: (label, value) for r, label, value in facts if r and r in _ROLES})
     return rows
-
-
-def _is_no_label(text: str) -> bool:
-    return cells.is_value(text) or text.endswith((":", "="))
 
 
 def _pairs(line: str) -> Iterator[tuple[str, tuple[str, str]]]:
@@ -107,11 +103,7 @@ def zone_in_preamble(preamble: Sequence[str], facts: Facts) -> tzinfo | None:
             if unit in label.lower() and cells.is_number(value):
                 value = f"{cells.number(value) / per_hour:g}"
         return zones.parse_zone(value) or zones.mentioned_zone(value)
-    remarks = [
-        line
-        for line in preamble
-        if _ABOUT_TIME.search(line) and re.search(r"(?i)\b(in|are|e[mn]) \(?(utc|gmt)", line)
-    ]
+    remarks = (line for line in preamble if _ABOUT_TIME.search(line) and _IN_UTC.search(line))
     return zones.mentioned_zone(" ".join(remarks))
 
 

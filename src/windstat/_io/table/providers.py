@@ -20,13 +20,13 @@ class Provider:
     """
 
     name: str = ""
-    signature: tuple[str, ...] = ()
+    signature: str = ""  # patterns, parted by spaces
     mark: str = ""
     roles: Mapping[str, str] = field(default_factory=dict)  # role: column, or its number
     units: Mapping[str, str] = field(default_factory=dict)  # column: unit of speed
     unit_varies: str = ""  # why the caller must give the unit
     packed: Mapping[str, str] = field(default_factory=dict)  # role: its place within a cell
-    facts: tuple[str, ...] = ()  # patterns of preamble lines, whose groups are named for roles
+    facts: tuple[str, ...] = ()  # patterns of preamble lines, with <role> for a value
     wording: Mapping[str, str] = field(default_factory=dict)  # pattern: the same in plain words
     subheadings: tuple[str, ...] = ()  # cells below a name, which replace it
     footer: str = "(?!)"  # the lines that follow the data
@@ -45,220 +45,99 @@ class Provider:
             text = re.sub(form, words, text, flags=re.IGNORECASE)
         return text
 
+    def facts_in(self, line: str) -> dict[str, str]:
+        """Return the values that a line of the preamble gives, by their roles."""
+        forms = (re.sub(r"<(\w+)>", _as_group, form) for form in self.facts)
+        return next((found.groupdict() for form in forms if (found := re.match(form, line))), {})
+
     def is_marked(self, top: str) -> bool:
         """Tell whether the first lines of a file bear the mark."""
         return bool(self.mark and re.search(self.mark, top, re.MULTILINE))
 
 
-_NUMBER = r"\s*-?[\d.]+"
+def _as_group(role: re.Match[str]) -> str:
+    value = {"name": '[^"]*?(?=[",]|$)', "station": "[^,]*"}.get(role[1], r"\s*[-+]?[\d.]+")
+    return f"(?P<{role[1]}>{value})"
+
+
 _BADC = Provider("BADC-CSV", mark=r"^\W*long_name\W", wording={r"^\W*long_name\W": ""})
 _DATE_FIRST = {"year": "0", "month": "1", "day": "2", "hour": "3"}
-_KNMI = Provider(
-    "KNMI",
-    signature=("stn", "yyyymmdd", "ff|fg"),
-    roles={"speed": "ff|fg", "direction": "dd|ddvec"},
-    units={"f[fhgx]|fhvec|fh[xn]|fxx": "0.1 m/s"},
-    zone=UTC,
-    zero_is_calm=True,
-)
+_KNMI = Provider("KNMI", units={"f[fhgx]|fhvec|fh[xn]|fxx": "0.1 m/s"}, zone=UTC, zero_is_calm=True)
 
 PROVIDERS = (
-    _KNMI,
-    replace(_KNMI, signature=("stn", "yyyymmdd", "fh"), roles={"speed": "fh", "direction": "dd"}),
-    Provider(
-        "DWD",
-        signature=("stationsid", "messdatum"),
-        roles={"speed": "f|ff|ff10|fm", "direction": "d|dd|dd10"},
-        units={"f|f[fmxn](10)?|fmx10|fx911": "m/s"},
-    ),
-    Provider(
-        "NOAA NDBC",
-        signature=("yy(yy)?", "wdir|wd", "wspd|spd", "gst|gsp"),
-        units={"wspd|spd|gst|gsp": "m/s"},
-        zone=UTC,
-    ),
-    Provider(
-        "Iowa Environmental Mesonet",
-        signature=("sknt|sped",),
-        roles={"speed": "sknt|sped"},
-        units={"sknt|gust|peakwindgust": "knots", "sped|gustmph": "mph"},
-        zero_is_calm=True,
-    ),
-    Provider(
-        "NOAA ISD",
-        signature=("station", "date", "wnd"),
-        roles={"speed": "wnd", "direction": "wnd"},
-        units={"wnd": "0.1 m/s"},
-        # Each value is followed by its quality code, of which 3 and 7 mean erroneous.
-        packed={"direction": r"^(\d{3}),[^37]", "speed": r",(\d{4}),[^37]$"},
-        zone=UTC,
-    ),
-    Provider(
-        "NOAA ISD",
-        signature=("usaf", "yrmodahrmn", "spd"),
-        roles={"time": "yrmodahrmn"},
-        units={"spd|gus": "mph"},
-        zone=UTC,
-    ),
-    Provider(
-        "NOAA ISD-Lite",  # has nothing to be known by
-        roles={**_DATE_FIRST, "direction": "7", "speed": "8"},
-        units={"8": "0.1 m/s"},
-        zone=UTC,
-        zero_is_calm=True,
-    ),
-    Provider(
-        "NOAA LCD",
-        signature=("hourlywindspeed", "reportt(yp|py)e"),
-        roles={"speed": "hourlywindspeed", "direction": "hourlywinddirection"},
-        unit_varies="they come in mph or in m/s",
-        zero_is_calm=True,
-    ),
-    Provider(
-        "NOAA GSOD", signature=("wdsp", "mxspd"), units={"wdsp|mxspd|gust": "knots"}, zone=UTC
-    ),
-    Provider(
-        "NOAA GSOD",
-        mark=r"\ASTN--- WBAN +YEARMODA",  # which leaves out the columns that count observations
-        lines_before_data=1,
-        roles={"station": "0", "time": "2", "speed": "13"},
-        units={"1[356]": "knots"},
-        zone=UTC,
-    ),
-    Provider(
-        "Met Éireann",
-        signature=("wdsp", "wddir|ddhm|maxgt"),
-        units={"wdsp|hm|hg|maxgt": "knots"},
-        zone=UTC,
-    ),
-    Provider(
-        "Met Office MIDAS",
-        signature=("ob(end)?time", "srcid"),
-        roles={
-            "speed": "(mean)?windspeed",
-            "direction": "meanwinddir|winddirection",
-            "station": "srcid",
-        },
-        units={"(mean)?windspeed|maxgustspeed": "knots"},
-        facts=(
-            rf"location,G,(?P<lat>{_NUMBER}),(?P<lon>{_NUMBER})",
-            rf"height,G,(?P<elevation>{_NUMBER})",
-            r"observation_station,G,(?P<name>[^,]+)",
-        ),
-        wording=_BADC.wording,
-        zone=UTC,
-        zero_is_calm=True,
-    ),
+    replace(_KNMI, signature="stn yyyymmdd ff|fg",
+            roles={"speed": "ff|fg", "direction": "dd|ddvec"}),
+    replace(_KNMI, signature="stn yyyymmdd fh", roles={"speed": "fh", "direction": "dd"}),
+    Provider("DWD", "stationsid messdatum", units={"f|f[fmxn](10)?|fmx10|fx911": "m/s"},
+             roles={"speed": "f|ff|ff10|fm", "direction": "d|dd|dd10"}),
+    Provider("NOAA NDBC", "yy(yy)? wdir|wd wspd|spd gst|gsp", zone=UTC,
+             units={"wspd|spd|gst|gsp": "m/s"}),
+    Provider("Iowa Environmental Mesonet", "sknt|sped", roles={"speed": "sknt|sped"},
+             units={"sknt|gust|peakwindgust": "knots", "sped|gustmph": "mph"}, zero_is_calm=True),
+    Provider("NOAA ISD", "station date wnd", roles={"speed": "wnd", "direction": "wnd"},
+             units={"wnd": "0.1 m/s"}, zone=UTC,
+             # Each value is followed by its quality code, of which 3 and 7 mean erroneous.
+             packed={"direction": r"^(\d{3}),[^37]", "speed": r",(\d{4}),[^37]$"}),
+    Provider("NOAA ISD", "usaf yrmodahrmn spd", roles={"time": "yrmodahrmn"},
+             units={"spd|gus": "mph"}, zone=UTC),
+    Provider("NOAA ISD-Lite", roles={**_DATE_FIRST, "direction": "7", "speed": "8"},
+             units={"8": "0.1 m/s"}, zone=UTC, zero_is_calm=True),
+    Provider("NOAA LCD", "hourlywindspeed reportt(yp|py)e", zero_is_calm=True,
+             roles={"speed": "hourlywindspeed", "direction": "hourlywinddirection"},
+             unit_varies="they come in mph or in m/s"),
+    Provider("NOAA GSOD", "wdsp mxspd", units={"wdsp|mxspd|gust": "knots"}, zone=UTC),
+    # This header leaves out the columns that count observations.
+    Provider("NOAA GSOD", mark=r"\ASTN--- WBAN +YEARMODA", lines_before_data=1, zone=UTC,
+             roles={"station": "0", "time": "2", "speed": "13"}, units={"1[356]": "knots"}),
+    Provider("Met Éireann", "wdsp wddir|ddhm|maxgt", units={"wdsp|hm|hg|maxgt": "knots"}, zone=UTC),
+    Provider("Met Office MIDAS", "ob(end)?time srcid", zone=UTC, zero_is_calm=True,
+             roles={"speed": "(mean)?windspeed", "direction": "meanwinddir|winddirection",
+                    "station": "srcid"},
+             units={"(mean)?windspeed|maxgustspeed": "knots"}, wording=_BADC.wording,
+             facts=("location,G,<lat>,<lon>", "height,G,<elevation>",
+                    "observation_station,G,<name>")),
     _BADC,
-    Provider(
-        "Météo-France",
-        signature=("numposte|numersta",),
-        roles={
-            "speed": "ffm?",
-            "direction": "dd",
-            "station": "numposte|numersta",
-            "name": "nomusuel",
-            "elevation": "alti",
-        },
-        units={"ff2?m?|fx[yi]2?": "m/s"},
-        zero_is_calm=True,
-    ),
-    Provider(
-        "MeteoSwiss",
-        signature=("f(kl|u3|ve)010[zhd]0",),
-        roles={"speed": "f(kl|u3)010[zhd]0", "direction": "dkl010[zhd]0"},
-        units={"f(kl|ve)010..": "m/s", "fu3010..": "km/h"},
-        zone=UTC,
-    ),
-    Provider(
-        "SMHI",
-        signature=("tidutc", "vindhastighet"),
-        units={"vindhastighet": "m/s"},
-        zero_is_calm=True,
-    ),
-    Provider("Environment and Climate Change Canada", ("winddir10sdeg",), zero_is_calm=True),
-    Provider(
-        "Bureau of Meteorology",
-        signature=("yearmonthdayhours?minutesinyyyy", "hh24"),
-        mark=" where observations count",
-        wording={" where .*": ""},
-        roles={
-            "year": "yearmonthdayhours?minutesinyyyy.*",
-            "minute": "miformatin.*",
-            "lat": "latitudeto.*",
-            "lon": "longitudeto.*",
-        },
-        zero_is_calm=True,
-    ),
-    Provider("INMET", signature=("datamedicao", "horamedicao"), zone=UTC),
-    Provider(
-        "MET Norway",
-        signature=("tidnorsknormaltid",),
-        units={"middelvind": "m/s"},
-        zone=timezone(timedelta(hours=1)),
-    ),
-    Provider(
-        "rp5",
-        signature=("po", "ff", "ff10"),
-        mark="Wind blowing from the",
-        roles={"speed": "ff"},
-        units={"ff.*": "m/s"},
-        wording={"^wind blowing from the": ""},
-    ),
-    Provider(
-        "Vortex",
-        signature=("hhmm", "mms", "ddeg"),
-        roles={"speed": "mms", "direction": "ddeg"},
-        facts=(rf"Lat=.*Hub-Height=(?P<sensor_height>{_NUMBER})\s+Timezone=(?P<zone>\S+)",),
-    ),
-    Provider(
-        "windPRO",
-        signature=(r"meanwindspeeduid\d.*",),
-        roles={"speed": "meanwindspeeduid.*", "direction": "directionuid.*"},
-    ),
-    Provider("NREL NSRDB", signature=("minute", "ghi", "windspeed"), units={"windspeed": "m/s"}),
-    Provider("Meteostat", signature=("wspd", "wpgt"), units={"wspd|wpgt": "km/h"}),
-    Provider(
-        "WindNinja",
-        signature=("latycoord", "lonxcoord"),
-        roles={"lat": "latycoord", "lon": "lonxcoord", "sensor_height": "height"},
-    ),
-    Provider(
-        "NREL TMY3",
-        signature=("datemmddyyyy", "wspdms"),
-        facts=(
-            rf'(?P<station>\d+),"?(?P<name>[^"]*)"?,\w*,(?P<zone>{_NUMBER}),(?P<lat>{_NUMBER}),'
-            rf"(?P<lon>{_NUMBER}),(?P<elevation>{_NUMBER})",
-        ),
-        zero_is_calm=True,
-    ),
-    Provider(
-        "EnergyPlus weather",
-        mark=r"\ALOCATION(,[^,\n]*){9}",
-        lines_before_data=8,
-        roles={**_DATE_FIRST, "direction": "20", "speed": "21"},
-        units={"21": "m/s"},
-        facts=(
-            rf"LOCATION,(?P<name>[^,]*)(,[^,]*){{3}},(?P<station>[^,]*),(?P<lat>{_NUMBER}),"
-            rf"(?P<lon>{_NUMBER}),(?P<zone>{_NUMBER}),(?P<elevation>{_NUMBER})",
-        ),
-    ),
-    Provider("Oklahoma Mesonet", ("stid", "yr", "da", "wspd", "wmax"), units={"wspd|wmax": "mph"}),
-    Provider("windpowerlib", ("variablename", "windspeed"), units={"windspeed.*": "m/s"}),
-    Provider(
-        "JMA",
-        mark=r"\Aダウンロードした時刻|^\W+(風向|品質情報|均質番号|現象なし情報)",
-        subheadings=("風向", "品質情報", "均質番号", "現象なし情報"),  # direction, and three flags
-    ),
-    Provider("HOBO", signature=(".*lgrsn.*",), wording={r"\(LGR S/N.*": ""}),
+    Provider("Météo-France", "numposte|numersta", units={"ff2?m?|fx[yi]2?": "m/s"},
+             roles={"speed": "ffm?", "direction": "dd", "station": "numposte|numersta",
+                    "name": "nomusuel", "elevation": "alti"}, zero_is_calm=True),
+    Provider("MeteoSwiss", "f(kl|u3|ve)010[zhd]0", zone=UTC,
+             roles={"speed": "f(kl|u3)010[zhd]0", "direction": "dkl010[zhd]0"},
+             units={"f(kl|ve)010..": "m/s", "fu3010..": "km/h"}),
+    Provider("SMHI", "tidutc vindhastighet", units={"vindhastighet": "m/s"}, zero_is_calm=True),
+    Provider("Environment and Climate Change Canada", "winddir10sdeg", zero_is_calm=True),
+    Provider("Bureau of Meteorology", "yearmonthdayhours?minutesinyyyy hh24", zero_is_calm=True,
+             mark=" where observations count", wording={" where .*": ""},
+             roles={"year": "yearmonthdayhours?minutesinyyyy.*", "minute": "miformatin.*",
+                    "lat": "latitudeto.*", "lon": "longitudeto.*"}),
+    Provider("INMET", "datamedicao horamedicao", zone=UTC),
+    Provider("MET Norway", "tidnorsknormaltid", units={"middelvind": "m/s"},
+             zone=timezone(timedelta(hours=1))),
+    Provider("rp5", "po ff ff10", mark="Wind blowing from the", roles={"speed": "ff"},
+             units={"ff.*": "m/s"}, wording={"^wind blowing from the": ""}),
+    Provider("Vortex", "hhmm mms ddeg", roles={"speed": "mms", "direction": "ddeg"},
+             facts=(r"Lat=.*Hub-Height=<sensor_height>\s+Timezone=<zone>",)),
+    Provider("windPRO", r"meanwindspeeduid\d.*",
+             roles={"speed": "meanwindspeeduid.*", "direction": "directionuid.*"}),
+    Provider("NREL NSRDB", "minute ghi windspeed", units={"windspeed": "m/s"}),
+    Provider("Meteostat", "wspd wpgt", units={"wspd|wpgt": "km/h"}),
+    Provider("WindNinja", "latycoord lonxcoord",
+             roles={"lat": "latycoord", "lon": "lonxcoord", "sensor_height": "height"}),
+    Provider("NREL TMY3", "datemmddyyyy wspdms", zero_is_calm=True,
+             facts=(r'<station>,"?<name>"?,\w*,<zone>,<lat>,<lon>,<elevation>',)),
+    Provider("EnergyPlus weather", mark=r"\ALOCATION(,[^,\n]*){9}", lines_before_data=8,
+             roles={**_DATE_FIRST, "direction": "20", "speed": "21"}, units={"21": "m/s"},
+             facts=("LOCATION,<name>(,[^,]*){3},<station>,<lat>,<lon>,<zone>,<elevation>",)),
+    Provider("Oklahoma Mesonet", "stid yr da wspd wmax", units={"wspd|wmax": "mph"}),
+    Provider("windpowerlib", "variablename windspeed", units={"windspeed.*": "m/s"}),
+    Provider("JMA", mark=r"\Aダウンロードした時刻|^\W+(風向|品質情報|均質番号|現象なし情報)",
+             subheadings=("風向", "品質情報", "均質番号", "現象なし情報")),  # direction, and flags
+    Provider("HOBO", ".*lgrsn.*", wording={r"\(LGR S/N.*": ""}),
     Provider("Campbell Scientific", mark=r'\A"?TOA5|\b(Smp|WVc)\b', wording={"^(smp|wvc)$": ""}),
-    Provider("Ammonit", mark=r"\w;Avg\b", footer=r"\[[^\]]+\]\s*$|[a-zA-Z][\w.]* ?="),
-    Provider(
-        "Windographer",
-        mark="Windographer|^Calm threshold =",
-        wording={r"calm threshold\W+[\d.,]+": "units"},  # the one place that gives them
-    ),
-)
+    Provider("Ammonit", mark=r"[,\t][^,\t;\n]+(;\w+)?;Avg\b",
+             footer=r"\[[^\]]+\]\s*$|[a-zA-Z][\w.]* ?="),
+    Provider("Windographer", mark="Windographer|^Calm threshold =",
+             wording={r"calm threshold\W+[\d.,]+": "units"}),  # which it gives nowhere else
+)  # fmt: skip
 
 
 def providers_called(name: str) -> list[Provider]:
@@ -277,7 +156,7 @@ def recognise(forced: str | None, names: Sequence[str], top: str = "") -> Provid
     among = PROVIDERS if forced is None else providers_called(forced)
     listing = "\n".join(map(squash, names))
     for provider in among:
-        matches = (re.search(f"^({form})$", listing, re.MULTILINE) for form in provider.signature)
+        matches = (re.search(f"(?m)^({form})$", listing) for form in provider.signature.split())
         if provider.signature and all(matches):
             return provider
     marked = (provider for provider in among if provider.is_marked(top))

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,10 +13,8 @@ import xarray as xr
 from windstat._io.identity import Extent, name_stations
 from windstat._io.options import Options
 from windstat._io.table.assemble import assemble
-from windstat._io.table.body import Log
 from windstat._io.table.columns import MissingColumnError
 from windstat._io.table.documents import Document, blaming, documents
-from windstat._io.table.layout import Layout
 from windstat._io.table.places import UNNAMED, Place, look_up, station_key, station_table
 from windstat._io.table.record import Record, read_record
 
@@ -33,7 +31,6 @@ class TableReader:
     listed: Mapping[str, Place]  # by the caller
     notes: list[tuple[str, str]] = field(default_factory=list)  # (file, remark)
     _records: list[Record] = field(default_factory=list)
-    _documents: list[Document] = field(default_factory=list)  # of each record
     _found: dict[str, Place] = field(default_factory=dict)
     _refusals: list[str] = field(default_factory=list)
 
@@ -51,8 +48,7 @@ class TableReader:
         self._name_unnamed()
         self._unify_spellings()
         self._note_unknown_zones()
-        names = [document.name for document in self._documents]
-        wind = assemble(self._records, names, self.options.duplicates)
+        wind = assemble(self._records, self.options.duplicates)
         return wind.assign_attrs(self._attributes()), self._latest_places()
 
     def _take(self, document: Document, *, may_skip: bool) -> None:
@@ -64,38 +60,29 @@ class TableReader:
             return
         try:
             layout = document.layout(self.options)
-            self._records.append(read_record(layout, self.options, self.listed, document.log))
-            self._documents.append(document)
+            self._records.append(read_record(document, layout, self.options, self.listed.keys()))
         except ValueError as error:
             if layout is not None and not isinstance(error, MissingColumnError):
                 raise
             self._refusals.append(f"{document.name}: {error}")
-            if layout is not None and self._takes_stations(layout, document.log):
-                return
+            if layout is not None and not layout.having("time", "year", "speed", "direction"):
+                with suppress(MissingColumnError):
+                    self._found |= station_table(layout, document.log)
+                    return
             if not may_skip:
                 raise
             document.log.warn(f"It was left out. {error}")
 
-    def _takes_stations(self, layout: Layout, log: Log) -> bool:
-        if layout.having("time", "year", "speed", "direction"):
-            return False
-        try:
-            self._found |= station_table(layout, log)
-        except MissingColumnError:
-            return False
-        return True
-
     def _name_unnamed(self) -> None:
         """Call a record that names no station after its file, or after its series of files."""
-        pairs = zip(self._documents, self._records, strict=True)
-        unnamed = [(doc, record) for doc, record in pairs if UNNAMED in record.places]
+        unnamed = [record for record in self._records if UNNAMED in record.places]
         extents = [
-            Extent.of(doc.stem, doc.folder, record.samples["time"], record.places[UNNAMED])
-            for doc, record in unnamed
+            Extent.of(r.document.stem, r.document.folder, r.samples["time"], r.places[UNNAMED])
+            for r in unnamed
         ]
         find = look_up({**self._found, **self.listed})
         names = name_stations(extents, self.options.files, lambda name: find(name) is not None)
-        for (_, record), name in zip(unnamed, names, strict=True):
+        for record, name in zip(unnamed, names, strict=True):
             record.rename({UNNAMED: name})
 
     def _unify_spellings(self) -> None:
@@ -103,9 +90,7 @@ class TableReader:
         names = {name for record in self._records for name in record.places}
         if len(set(map(station_key, names))) == len(names):
             return
-        counts: Counter[str] = Counter()
-        for record in self._records:
-            counts.update(record.samples["station"])
+        counts = Counter(name for record in self._records for name in record.samples["station"])
         commonest = {station_key(name): name for name, _ in reversed(counts.most_common())}
         for record in self._records:
             record.rename({name: commonest[station_key(name)] for name in names})
@@ -113,8 +98,7 @@ class TableReader:
     def _note_unknown_zones(self) -> None:
         if any(record.is_utc for record in self._records):
             remark = "Its times have no zone, while other files are in UTC. Pass timezone=."
-            pairs = zip(self._documents, self._records, strict=True)
-            self.notes += [(doc.name, remark) for doc, record in pairs if not record.is_utc]
+            self.notes += [(r.document.name, remark) for r in self._records if not r.is_utc]
 
     def _latest_places(self) -> dict[str, Place]:
         find = look_up(self._found)
@@ -125,17 +109,11 @@ class TableReader:
         return places
 
     def _attributes(self) -> dict[str, str]:
-        def joined(texts: Iterable[str]) -> str:
-            return "; ".join(dict.fromkeys(filter(None, texts)))
-
-        records, topics = self._records, defaultdict(list)
-        for topic, finding in (pair for doc in self._documents for pair in doc.log.inferred):
+        topics = defaultdict(list)
+        for topic, finding in (pair for r in self._records for pair in r.document.log.inferred):
             topics[topic].append(finding)
-        attrs = {
-            "source": joined(record.provider for record in records),
-            "wind_columns": joined(name for record in records for name in record.wind_columns),
-            "time_columns": joined(name for record in records for name in record.time_columns),
-            "time_zone": "UTC" if all(record.is_utc for record in records) else "unknown",
-            "inferred": "\n".join(f"{topic}: {joined(found)}" for topic, found in topics.items()),
-        }
+        texts = {topic: "; ".join(dict.fromkeys(filter(None, topics[topic]))) for topic in topics}
+        attrs = {name: texts.pop(name, "") for name in ("source", "wind_columns", "time_columns")}
+        attrs["time_zone"] = "UTC" if all(record.is_utc for record in self._records) else "unknown"
+        attrs["inferred"] = "\n".join(f"{topic}: {text}" for topic, text in texts.items() if text)
         return {name: text for name, text in attrs.items() if text}

@@ -1,6 +1,6 @@
 """One table, read: a row for each station and time."""
 
-from collections.abc import Collection
+from collections.abc import Set
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,16 +9,15 @@ import pandas as pd
 from windstat._core.arrays.samples import valid_directions, valid_speeds
 from windstat._io.options import Options
 from windstat._io.table import cells, places
-from windstat._io.table.body import Body, Log, load
+from windstat._io.table.body import Body, load
 from windstat._io.table.choice import Channel, choose_channels
 from windstat._io.table.columns import POSITION, WHO, Column, listing
-from windstat._io.table.directions import read_directions
+from windstat._io.table.documents import Document
 from windstat._io.table.layout import Layout
 from windstat._io.table.places import Place
 from windstat._io.table.preamble import Facts, station_facts
-from windstat._io.table.speeds import read_speeds
-from windstat._io.table.times import Times, read_times, time_columns
-from windstat._io.table.utc import in_utc
+from windstat._io.table.times import Times, in_utc, read_times, time_columns
+from windstat._io.table.wind import read_directions, read_speeds
 
 _MOST_FOOTER_LINES = 50
 _OTHER_ROLES = (*POSITION, *WHO, "zone", "speed_units", "sensor_height", "height_units")
@@ -29,16 +28,14 @@ class Record:
     """The samples of a table, and what is known about their stations.
 
     `samples` has the columns station, time, speed, direction and line. Speed and direction are NaN
-    where missing and infinite where excluded. Without `time_columns`, time counts the rows.
+    where missing and infinite where excluded. An integer time counts the rows.
     """
 
     samples: pd.DataFrame
     places: dict[str, Place]
-    wind_columns: list[str]
-    time_columns: list[str]
     has_direction: bool
     is_utc: bool
-    provider: str
+    document: Document
 
     def rename(self, names: dict[str, str]) -> None:
         """Give some of the stations other names."""
@@ -48,10 +45,10 @@ class Record:
             self.places = {names.get(name, name): place for name, place in self.places.items()}
 
 
-def read_record(layout: Layout, options: Options, known: Collection[str], log: Log) -> Record:
+def read_record(document: Document, layout: Layout, options: Options, known: Set[str]) -> Record:
     """Read a table. `known` are the names of stations that the caller has listed."""
-    if layout.provider.name and options.provider is None:
-        log.infer("provider", layout.provider.name)
+    log = document.log
+    log.infer("provider", layout.provider.name if options.provider is None else "")
     channels = choose_channels(layout, options, known, log)
     wind = [column for channel in channels for column in channel.columns]
     taken = {column.index for column in wind}
@@ -73,15 +70,11 @@ def read_record(layout: Layout, options: Options, known: Collection[str], log: L
         time = times.local if utc is None else utc
     found = places.places_of_table(body, stations, facts, listed)
     parts = [_samples(body, channel, stations, time, found) for channel in channels]
-    return Record(
-        pd.concat([samples for samples, _ in parts], ignore_index=True),
-        {name: place for _, own in parts for name, place in own.items()},
-        wind_columns=[column.name for column in wind],
-        time_columns=[column.name for column in times.columns] if times else [],
-        has_direction=any(channel.second for channel in channels),
-        is_utc=utc is not None,
-        provider=layout.provider.name,
-    )
+    log.inferred += [("source", layout.provider.name), *(("wind_columns", c.name) for c in wind)]
+    log.inferred += [("time_columns", column.name) for column in (times.columns if times else [])]
+    samples = pd.concat([samples for samples, _ in parts], ignore_index=True)
+    found = {name: place for _, own in parts for name, place in own.items()}
+    return Record(samples, found, any(c.second for c in channels), utc is not None, document)
 
 
 def _check_one_station(layout: Layout, facts: Facts) -> None:
@@ -117,11 +110,8 @@ def _without_remarks(body: Body, times: Times, wind: list[Column]) -> tuple[Body
         body.log.warn(
             f"Left out {filled.sum():,} of the rows for having no time, from line {first}."
         )
-    kept = ~timeless
-    return (
-        replace(body, frame=body.frame[kept]),
-        replace(times, local=times.local[kept], offsets=times.offsets[kept]),
-    )
+    times = replace(times, local=times.local[~timeless], offsets=times.offsets[~timeless])
+    return replace(body, frame=body.frame[~timeless]), times
 
 
 def _samples(

@@ -1,6 +1,5 @@
 """Parsing written dates, times of day, and numbers that stand for dates."""
 
-import datetime
 import math
 import re
 
@@ -74,12 +73,8 @@ def clock(text: str) -> tuple[float, float]:
     seconds = 3600 * hour + 60 * minute + second
     zone = parse_zone(zone_text) if not zone_text[:1].isdigit() else None
     offset = zone.utcoffset(None) if zone else None
-    if (
-        seconds > DAY
-        or minute > 59
-        or second > 60
-        or (offset is None and re.search(r"\d", zone_text))
-    ):
+    has_stray_digits = offset is None and re.search(r"\d", zone_text)
+    if seconds > DAY or minute > 59 or second > 60 or has_stray_digits:
         return math.nan, math.nan
     if offset is not None:
         return seconds, offset.total_seconds()
@@ -221,16 +216,7 @@ def _clock_digits(numbers: np.ndarray, first: str, name: str) -> int | None:
 
 
 def formatted_stamps(texts: pd.Series, form: str) -> tuple[np.ndarray, np.ndarray]:
-    """Parse by a `strptime` format. Return local times and their zones' offsets."""
-
-    def parse(text: str) -> tuple[float, float]:
-        try:
-            moment = datetime.datetime.strptime(text.strip(), form)
-        except ValueError:
-            return math.nan, math.nan
-        offset = moment.utcoffset()
-        seconds = moment.replace(tzinfo=datetime.UTC).timestamp()
-        return seconds, math.nan if offset is None else offset.total_seconds()
-
-    seconds, offsets = cells.each(texts, parse).T
-    return after(np.datetime64(0, "us"), seconds), offsets
+    """Parse by a `strptime` format. Return the times, and offsets of 0 if they are now in UTC."""
+    stamps = pd.to_datetime(texts.str.strip(), format=form, utc=True, errors="coerce")
+    offset = 0.0 if "%z" in form else math.nan
+    return stamps.dt.tz_localize(None).to_numpy("M8[us]"), np.full(len(texts), offset)

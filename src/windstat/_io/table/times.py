@@ -1,8 +1,10 @@
-"""Finding the columns that give the time, and putting them together."""
+"""Finding the columns that give the time, putting them together, and bringing them to UTC."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import UTC, tzinfo
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from windstat._io.table import cells, stamps, zones
 from windstat._io.table.body import Body
 from windstat._io.table.columns import CALENDAR, Column, listing, named
 from windstat._io.table.layout import Layout
+from windstat._io.table.preamble import Facts, zone_in_preamble
 
 _SERIAL_DAYS = (15_000, 75_000)  # 1941 to 2105
 _SAYS_DATE = re.compile(r"(?i)dat[aeu]|fecha|yymm|aamm")
@@ -200,9 +203,7 @@ def _calendar_parts(columns: Sequence[Column]) -> list[Column]:
 
 def _from_parts(body: Body, parts: list[Column]) -> Times:
     by_role = {column.role: column for column in reversed(parts)}
-    used: dict[str, Column] = {
-        role: by_role[role] for role in ("year", "month", "day") if role in by_role
-    }
+    used = {role: by_role[role] for role in CALENDAR[:3] if role in by_role}
     if len(used) < 3 and (day := by_role.get("day_of_year") or by_role.get("day")):
         used = {"year": by_role["year"], "day_of_year": day}
     if "hour" in by_role and not {"day", "day_of_year"} & set(used):
@@ -253,3 +254,48 @@ def _elapsed(body: Body, column: Column) -> Times:
     if _SAYS_DATE.search(column.name) and body.options.time_format is None:
         seconds[:] = np.nan  # dates in a form that was not understood
     return Times.without_zone([column], seconds)
+
+
+def in_utc(body: Body, times: Times, stations: np.ndarray, facts: Facts) -> np.ndarray | None:
+    """Return the times in UTC, or None if their zone is unknown.
+
+    A row's own offset comes first. Then come the caller's zone, the one in the columns' names, a
+    column of zones, the preamble and the provider's habit.
+    """
+    if times.local.dtype.kind != "M":
+        return None
+    header = " ".join(text for column in times.columns for text in column.texts)
+    sources, offsets = {"the header": zones.mentioned_zone(header)}, times.offsets
+    if not (body.options.timezone or sources["the header"]) and np.isnan(offsets).all():
+        sources["a column"], offsets = _zone_column(body)
+    sources["the preamble"] = zone_in_preamble(body.layout.preamble, facts)
+    sources["the provider"] = body.layout.provider.zone
+    if (marked := np.isfinite(offsets)).all():
+        body.log.infer("time zone", "from each row")
+        return stamps.after(times.local, -offsets)
+    zone = body.options.timezone or body.log.first("time zone", sources)
+    if zone is None and np.isnan(offsets).all():
+        return None
+    if zone is None and not offsets[marked].any() and times.at_midnight[~marked].all():
+        zone = UTC  # a bare date among times in UTC
+    if zone is None:
+        raise ValueError(
+            f"Some times in {listing(times.columns)} have no zone, or one with several meanings "
+            "such as CST. Pass timezone=, as in 'America/Chicago' or '-06:00'."
+        )
+    by_zone = zones.to_utc(np.where(marked, stamps.NO_TIME, times.local), zone, stations)
+    return np.where(marked, stamps.after(times.local, -offsets), by_zone)
+
+
+def _zone_column(body: Body) -> tuple[tzinfo | None, np.ndarray]:
+    """Return the one zone in a column of zones, or else each row's fixed offset."""
+    offsets = np.full(len(body), np.nan)
+    for column in body.layout.having("zone")[:1]:
+        found = {text: zones.parse_zone(text) for text in set(body[column])}
+        if len(set(found.values())) == 1:
+            return found.popitem()[1], offsets
+        fixed = {text: zone.utcoffset(None) if zone else None for text, zone in found.items()}
+        seconds = {text: math.inf if d is None else d.total_seconds() for text, d in fixed.items()}
+        if any(found.values()):
+            offsets = cells.each(body[column], seconds.__getitem__)
+    return None, offsets
