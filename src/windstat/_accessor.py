@@ -6,6 +6,7 @@ before it is used.
 """
 
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from types import MethodType
 from typing import Any
@@ -81,6 +82,7 @@ def _refusal(error: Exception) -> Callable[..., Any]:
 _DENSITY = "_density.labelled.queries"
 _FIT = "_distributions.labelled.queries"
 _RESOURCE = "_density.labelled.resource"
+_TREES = "_core.labelled.trees"
 
 
 @xr.register_dataset_accessor("windstat")
@@ -129,3 +131,21 @@ class Accessor:
     def plot(self) -> Any:
         """Plots: call it for the usual picture of this object, or call one of its methods."""
         return _load("_plot.accessor", "PlotAccessor")(self._obj)
+
+
+@xr.register_datatree_accessor("windstat")
+class TreeAccessor:
+    """The same methods for a DataTree: each group that a method applies to gives a group."""
+
+    def __init__(self, tree: xr.DataTree) -> None:
+        self._tree = tree
+
+    def __dir__(self) -> list[str]:
+        return [name for name in vars(Accessor) if not name.startswith("_")]
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in dir(self):
+            raise AttributeError(f"The windstat accessor has no method {name!r}.")
+        if name == "plot":
+            return Accessor(_load(_TREES, "only_group")(self._tree, name)).plot
+        return partial(_load(_TREES, "call_on_groups"), self._tree, name)

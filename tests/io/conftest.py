@@ -34,3 +34,13 @@ def write(tmp_path):
 def read(write):
     """Read text as if it were a file."""
     return lambda content, **options: windstat.read(write(content), **options)
+
+
+@pytest.fixture
+def save(tmp_path):
+    def to_netcdf(**datasets):
+        for name, ds in datasets.items():
+            ds.to_netcdf(tmp_path / f"{name}.nc")
+        return [tmp_path / f"{name}.nc" for name in datasets]
+
+    return to_netcdf

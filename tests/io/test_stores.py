@@ -9,16 +9,6 @@ WIND = ["wind_speed", "wind_from_direction"]
 
 
 @pytest.fixture
-def save(tmp_path):
-    def to_netcdf(**datasets):
-        for name, ds in datasets.items():
-            ds.to_netcdf(tmp_path / f"{name}.nc")
-        return [tmp_path / f"{name}.nc" for name in datasets]
-
-    return to_netcdf
-
-
-@pytest.fixture
 def grid():
     dims = ("valid_time", "latitude", "longitude")
     u, v = np.random.default_rng(0).normal(0, 5, (2, 6, 3, 4))

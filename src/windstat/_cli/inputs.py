@@ -14,8 +14,11 @@ def read_record(args: Namespace) -> xr.Dataset:
     """Read the files, and keep the part that ``--select`` asks for."""
     options = {name: value for name in READER_OPTIONS if (value := getattr(args, name)) is not None}
     record = read(args.paths, **options)
-    if (kind := kind_of(record)) not in (None, "field", "maxima"):
-        raise ValueError(f"{args.paths[0]} holds a {kind.replace('_', ' ')}, not a wind record.")
+    if (kind := kind_of(record)) not in (None, "field", "maxima") or isinstance(
+        record, xr.DataArray
+    ):
+        held = (kind or "result").replace("_", " ")
+        raise ValueError(f"{args.paths[0]} holds a {held}, not a wind record.")
     for choice in args.select:
         record = _select(record, choice)
     return record

@@ -36,7 +36,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _explain(error: Exception) -> str:
-    if isinstance(error, ValueError | OSError | TypeError | MemoryError) and str(error):
+    if isinstance(error, ValueError | OSError | TypeError | MemoryError | ImportError) and str(
+        error
+    ):
         return str(error)
     return f"{type(error).__name__}: {error}. Run again with --traceback to see where."
 

@@ -27,6 +27,8 @@ READER_OPTIONS: dict[str, dict[str, Any]] = {
     "files": {"choices": ("auto", "stations", "periods"), "help": "what several files are"},
     "member": {"metavar": "PATTERN", "help": "archive members or workbook sheets to read"},
     "encoding": {"help": "encoding of the text, such as cp1250"},
+    "height": {"type": float, "metavar": "METRES", "help": "which of several heights to read"},
+    "north": {"choices": ("auto", "grid", "true"), "help": "what a model's wind is relative to"},
     "provider": {"metavar": "NAME", "help": "whose tables these are, such as KNMI, or none"},
 }
 

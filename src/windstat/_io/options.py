@@ -1,7 +1,9 @@
 """What the caller of `read` has settled, so that the reader need not work it out."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import tzinfo
+from typing import Literal
 
 
 @dataclass(frozen=True)
@@ -24,4 +26,15 @@ class Options:
     files: str = "auto"
     member: str | None = None
     encoding: str | None = None
+    height: float | Literal["all"] | None = None
+    north: str = "auto"
+    crs: str | None = None
     provider: str | None = None
+
+
+def no_such_height(height: float, known: Iterable[float]) -> str:
+    """Return the message for a height that a file lacks."""
+    listed = ", ".join(f"{value:g}" for value in sorted(set(known)))
+    if not listed:
+        return "height= does not apply, as the file does not say at what height its wind is."
+    return f"There is no wind at height={height:g}. The heights are {listed} m."

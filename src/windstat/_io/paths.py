@@ -5,9 +5,10 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
+from windstat._io.packed import holds_arrays
+
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
-_NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _ZARR = ("zarr.json", ".zgroup")
 _IN_FOLDERS = {".csv", ".tsv", ".txt", ".dat", ".epw", ".xlsx", ".zip", ".gz", ".nc", ".zarr"}
 _IN_FOLDERS |= {".parquet", ".pq"}
@@ -31,7 +32,11 @@ def _matches(text: str) -> list[Path]:
     if path.is_file() or is_zarr(path):
         return [path]
     if path.is_dir():
-        found = [file for file in path.iterdir() if file.suffix.lower() in _IN_FOLDERS]
+        found = [
+            file
+            for file in path.iterdir()
+            if file.suffix.lower() in _IN_FOLDERS or holds_arrays(file)
+        ]
         found += path.glob("*=*/**/*.parquet")  # one table, partitioned into folders
     else:
         # Brackets in the name of a folder that exists are not a pattern.
@@ -39,6 +44,7 @@ def _matches(text: str) -> list[Path]:
         pattern = str(path.relative_to(folder))
         found = [folder / name for name in glob.glob(pattern, root_dir=folder, recursive=True)]  # noqa: PTH207
     found = [f for f in found if (f.is_file() or is_zarr(f)) and not f.name.startswith((".", "~$"))]
+    found = [file for file in found if file.suffix != ".idx"]  # the index of a GRIB file
     if not found:
         raise FileNotFoundError(f"Found no file to read at {text}.")
     return sorted(found)
@@ -50,13 +56,11 @@ def is_zarr(path: Path) -> bool:
 
 
 def kind_of_file(path: Path) -> str:
-    """Return "store" for NetCDF and Zarr, "tab" for a WAsP table, and else "table"."""
-    if is_zarr(path):
+    """Return "store" for NetCDF, Zarr and GRIB, "tab" for a WAsP table, and else "table"."""
+    if is_zarr(path) or holds_arrays(path):
         return "store"
     with path.open("rb") as file:
         head = file.read(4096)
-    if head.startswith(_NETCDF):
-        return "store"
     # Tab-separated text is also saved as .tab. WAsP's third line has three or four numbers.
     lines = [line for line in head.replace(b"\0", b"").splitlines()[1:] if line.strip()]
     counts = [len(line.replace(b";", b" ").split()) for line in lines[:3]]

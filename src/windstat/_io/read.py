@@ -11,7 +11,7 @@ from typing import Any, Literal
 import pandas as pd
 import xarray as xr
 
-from windstat._core.arrays.arguments import one_of
+from windstat._core.arrays.arguments import non_negative, one_of
 from windstat._core.arrays.units import angle_factor, speed_factor
 from windstat._io.attributes import checked_crs
 from windstat._io.options import Options
@@ -48,8 +48,10 @@ def read(
     member: str | None = None,
     encoding: str | None = None,
     provider: str | None = None,
-) -> xr.Dataset:
-    """Read wind records from text tables, workbooks, NetCDF files or Zarr stores.
+    height: float | Literal["all"] | None = None,
+    north: Literal["auto", "grid", "true"] = "auto",
+) -> xr.Dataset | xr.DataArray:
+    """Read wind records from text tables, workbooks, NetCDF, Zarr or GRIB.
 
     Everything is worked out from the files. Where they leave a doubt, the error names the
     argument that settles it. A table in which a sensor is stuck for long gets a warning.
@@ -57,8 +59,8 @@ def read(
     Parameters
     ----------
     paths : path, pattern, folder, or a list of them; or a DataFrame
-        CSV and other text tables (also in zip, gz, bz2 or xz), xlsx, Parquet, NetCDF or Zarr. A
-        WAsP ``.tab`` file gives what `read_tab` does, and a stored windstat result that result.
+        Text tables, NetCDF or GRIB (also in zip, gz, bz2 or xz), xlsx, Parquet or Zarr. A WAsP
+        ``.tab`` file gives what `read_tab` does, and a stored windstat result that result.
     speed, direction : str or list of str, optional
         The columns or variables with the wind. A list reads each column as a station. The columns
         of a table without a header are called 0, 1, 2 and so on.
@@ -92,12 +94,18 @@ def read(
     files : {"auto", "stations", "periods"}
         Whether files that name no station are different stations, or periods of one.
     member : str, optional
-        Name or pattern of the archive members or workbook sheets to read. By default all.
+        Name or pattern of the archive members, sheets or NetCDF groups to read. By default all.
     encoding : str, optional
         Encoding of the text, such as ``"cp1250"``.
     provider : str, optional
         Whose tables these are, such as ``"KNMI"`` or ``"ISD-Lite"``, or ``"none"`` to apply no
         provider's habits. By default a provider is recognised by its columns or first lines.
+    height : float or "all", optional
+        Height above the ground in m, of a file that has the wind at several. By default 10 m, if
+        that is one of them. "all" keeps a dimension of heights.
+    north : {"auto", "grid", "true"}
+        Whether the wind of NetCDF, Zarr or GRIB follows the grid's axes or true north. By default
+        as the file says. Either way the result is from true north.
 
     Returns
     -------
@@ -105,8 +113,8 @@ def read(
         ``wind_speed`` in m/s and, if the files have it, ``wind_from_direction`` in degrees, on
         (time, station), with ``lon``, ``lat`` and ``elevation`` where known. Times are sorted,
         and in UTC if their zone is known. Sentinels and impossible values are NaN, and are
-        counted for each station in ``excluded_count`` and ``excluded_direction_count``. NetCDF
-        and Zarr are lazy, and a grid keeps its dimensions.
+        counted for each station in ``excluded_count`` and ``excluded_direction_count``. NetCDF,
+        Zarr and GRIB are lazy, and a grid keeps its dimensions.
     """
     options = Options(
         speed=_texts(speed),
@@ -126,6 +134,9 @@ def read(
         member=member,
         encoding=encoding,
         provider=provider,
+        height=height if height is None or height == "all" else non_negative("height", height),
+        north=one_of("north", north, ("auto", "grid", "true")),
+        crs=None if crs is None else checked_crs(crs).to_string(),
     )
     _check(options)
     if isinstance(paths, pd.Series):
@@ -135,8 +146,8 @@ def read(
     if isinstance(stations, str | os.PathLike) and len(found) > 1:
         found = [path for path in found if path.resolve() != Path(stations).expanduser().resolve()]
     ds, notes = _read_files(found, frames, options, listed_stations(stations, encoding))
-    if crs is not None:
-        ds.attrs["crs"] = checked_crs(crs).to_string()
+    if options.crs is not None:
+        ds.attrs["crs"] = options.crs
     if messages := _messages(notes):
         ds.attrs["warnings"] = "\n".join(messages)
     for message in messages:
@@ -146,15 +157,17 @@ def read(
 
 def _read_files(
     paths: list[Path], frames: list[pd.DataFrame], options: Options, listed: dict[str, Place]
-) -> tuple[xr.Dataset, list[tuple[str, str]]]:
+) -> tuple[xr.Dataset | xr.DataArray, list[tuple[str, str]]]:
     kinds = {kind_of_file(path): path.name for path in paths}
     if len(kinds) > 1 or ("tab" in kinds and len(paths) > 1):
         raise ValueError(
-            f"Cannot join {' and '.join(kinds.values())} with the other files. Read tables, NetCDF "
-            "or Zarr, and each .tab file separately."
+            f"Cannot join {' and '.join(kinds.values())} with the other files. Read tables, files "
+            "of arrays, and each .tab file separately."
         )
     if options.provider is not None and kinds.keys() - {"table"}:
         raise ValueError(f"provider= applies to tables, and {paths[0].name} is none.")
+    if "store" not in kinds and (options.north == "grid" or options.height == "all"):
+        raise ValueError("north='grid' and height='all' apply only to NetCDF, Zarr and GRIB.")
     if "tab" in kinds:
         from windstat._io.tab import read_tab
 
@@ -162,10 +175,12 @@ def _read_files(
     places: dict[str, Place] = {}
     notes: list[tuple[str, str]] = []
     if "store" in kinds:
-        from windstat._io.stores import read_stores  # dask is slow to import
+        from windstat._io.store.reader import read_stores  # dask is slow to import
 
         find = look_up(listed)
-        ds = read_stores(paths, options, lambda name: bool(find(name)))
+        ds = read_stores(paths, options, lambda n: bool(find(n)), lambda n: notes.append(("", n)))
+        if isinstance(ds, xr.DataArray):
+            return ds, notes
     else:
         reader = TableReader(options, listed)
         (ds, places), notes = reader.read([*paths, *frames]), reader.notes

@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,15 @@ _METRES = {
 }
 _KILOGRAMS = {r"kg|kilograms?": 1.0, r"g|grams?": 1e-3, r"lbs?|pounds?": 0.45359237}
 _SECONDS = {r"s|secs?|seconds?": 1.0, r"mins?|minutes?": 60.0, r"h|hrs?|hours?": 3600.0}
+_TIME_STEPS = _SECONDS | {
+    r"ns|nanoseconds?": 1e-9,
+    r"us|µs|microseconds?": 1e-6,
+    r"ms|msecs?|milliseconds?": 1e-3,
+    r"d|days?": 86_400.0,
+    r"weeks?": 604_800.0,
+    r"months?": 86_400 * 365.25 / 12,
+    r"yrs?|years?": 86_400 * 365.25,
+}
 _RADIANS_PER_SECOND = {
     r"(rad|radians?) ?(/ ?| per )(s|sec|second)|(rad|radians?)[ .]?s(\*\*|\^)?-1": 1.0,
     r"hz|hertz": 2 * math.pi,
@@ -43,13 +52,14 @@ _SCALED = re.compile(r"(\d*\.?\d+(?:e-?\d+)?) ?\*? ?(\D.*)")
 class Conversion:
     """From stored numbers to native floats in another unit. Impossible values stay impossible.
 
-    `sentinels` would pass for measurements once converted. Directions within `reverse` say where
-    the wind blows to, and are turned round.
+    `sentinels` would pass for measurements once converted, and so would stored numbers outside
+    `valid`. Directions within `reverse` say where the wind blows to, and are turned round.
     """
 
     factor: float = 1.0
     sentinels: tuple[int, ...] = ()
     reverse: tuple[float, float] | None = None
+    valid: tuple[float, float] | None = None
 
     def is_needed(self, dtype: np.dtype) -> bool:
         """Tell whether values of this type would change."""
@@ -59,6 +69,9 @@ class Conversion:
         """Convert a NumPy or dask array."""
         if not self.is_needed(stored.dtype):
             return stored
+        if self.valid:
+            kept = np.where((stored < self.valid[0]) | (stored > self.valid[1]), np.inf, stored)
+            return replace(self, valid=None)(kept)
         values = stored.astype(np.float64) * self.factor
         for sentinel in self.sentinels:
             values = np.where(stored.astype(np.float64) == sentinel, np.inf, values)
@@ -105,6 +118,11 @@ def density_factor(units: str) -> float | None:
 def duration_factor(units: str) -> float | None:
     """Return the seconds in one of `units`; None if unknown."""
     return _scaled(units, _SECONDS)
+
+
+def time_factor(units: str) -> float | None:
+    """Return the seconds in the unit of a numeric time, with or without an epoch, or None."""
+    return _scaled(re.split(r"\s+(?:since|after|from)\b", units)[0], _TIME_STEPS)
 
 
 def frequency_factor(units: str) -> float | None:

@@ -59,7 +59,12 @@ def computed(result: xr.Dataset) -> xr.Dataset:
 def warn_of_cautions(caution: xr.DataArray | xr.Variable) -> None:
     """Warn once, at the user's own line, if a computed result has any caution."""
     if sentences := describe_cautions(caution):
-        frame, level = sys._getframe(), 1
-        while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
-            frame, level = frame.f_back, level + 1
-        warnings.warn(" ".join(sentences), CautionWarning, stacklevel=level)
+        warn_user(" ".join(sentences), CautionWarning)
+
+
+def warn_user(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the user's own line, however deep in the package the cause is found."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

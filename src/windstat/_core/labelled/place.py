@@ -1,12 +1,13 @@
 """Where the stations or grid cells of a Dataset are."""
 
+import json
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pyproj
 import xarray as xr
 
-from windstat._core.arrays.place import true_north
 from windstat._core.labelled.coords import load_metadata
 from windstat._core.labelled.names import (
     EASTING,
@@ -15,13 +16,11 @@ from windstat._core.labelled.names import (
     NORTHING,
     Role,
     is_grid_mapping,
+    standard_name,
 )
 from windstat._core.labelled.units import in_metres
 
 WGS84 = pyproj.CRS.from_epsg(4326)
-
-_ROTATED_LONGITUDE = Role("rotated longitude", "x", ("grid_longitude",), "rlon")
-_ROTATED_LATITUDE = Role("rotated latitude", "y", ("grid_latitude",), "rlat")
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,8 @@ def find_positions(obj: xr.Dataset | xr.DataArray) -> Positions:
     ds = _as_dataset(obj)
     crs = find_crs(ds)
     planar = _pair(ds, EASTING, NORTHING)
-    if planar and crs is not None:
+    is_rotated = planar and standard_name(planar[0]) == "grid_longitude"
+    if planar and crs is not None and not (is_rotated and LONGITUDE.candidates(ds)):
         return Positions(*planar, geographic=crs.is_geographic, crs=crs)
     if spherical := _pair(ds, LONGITUDE, LATITUDE):
         if (abs(spherical[1]) > 90).any():
@@ -65,28 +65,26 @@ def find_crs(obj: xr.Dataset | xr.DataArray) -> pyproj.CRS | None:
     """Return the coordinate system of a CF grid mapping, or of a ``crs`` attribute."""
     for variable in _as_dataset(obj).variables.values():
         if is_grid_mapping(variable):
-            return pyproj.CRS.from_cf(variable.attrs)
+            return crs_of_mapping(variable)
     return pyproj.CRS.from_user_input(obj.attrs["crs"]) if "crs" in obj.attrs else None
 
 
-def to_true_north(
-    u: xr.DataArray, v: xr.DataArray, ds: xr.Dataset
-) -> tuple[xr.DataArray, xr.DataArray]:
-    """Turn components along the axes of the grid of `ds` into eastward and northward ones."""
-    crs = find_crs(ds)
-    axes = _pair(ds, EASTING, NORTHING) or _pair(ds, _ROTATED_LONGITUDE, _ROTATED_LATITUDE)
-    if axes is None and (lon_lat := _pair(ds, LONGITUDE, LATITUDE)) and lon_lat[0].ndim < 2:
-        return u, v  # the axes already point east and north
-    if axes is None or crs is None:
+def crs_of_mapping(mapping: xr.Variable) -> pyproj.CRS:
+    """Return the coordinate system that the attributes of a CF grid mapping describe."""
+    attrs = {key: np.asarray(value).tolist() for key, value in mapping.attrs.items()}
+    return _from_cf(json.dumps(attrs, default=str))
+
+
+@lru_cache
+def _from_cf(attrs: str) -> pyproj.CRS:
+    # pyproj searches its database for a third of a second each time.
+    try:
+        return pyproj.CRS.from_cf(json.loads(attrs))
+    except (KeyError, pyproj.exceptions.CRSError) as error:
         raise ValueError(
-            f"{u.name!r} and {v.name!r} follow the axes of a grid whose coordinate system is not "
-            "stated. Add it with ds.rio.write_crs(...); if they are eastward and northward, set "
-            "their standard_name to 'eastward_wind' and 'northward_wind'."
-        )
-    x, y = axes if crs.is_geographic else (axis * crs_unit(axis, crs) for axis in axes)
-    angle = np.radians(xr.apply_ufunc(lambda x, y: true_north(crs, x, y), x, y).variable)
-    cos, sin = np.cos(angle), np.sin(angle)
-    return u * cos - v * sin, u * sin + v * cos
+            f"The grid mapping is incomplete or unknown ({error}). Correct its attributes, or "
+            "replace it with ds.rio.write_crs(...)."
+        ) from None
 
 
 def crs_unit(axis: xr.DataArray, crs: pyproj.CRS | None) -> float:

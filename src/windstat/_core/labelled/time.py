@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from windstat._core.arrays.units import time_factor
 from windstat._core.labelled.names import TIME, standard_name
 
 
@@ -43,8 +44,8 @@ def optional_time_dim(
 def elapsed_seconds(obj: xr.Dataset | xr.DataArray, dim: Hashable) -> np.ndarray | None:
     """Return each step's seconds since the earliest, or None if `dim` has no times.
 
-    Dates of any calendar and durations are converted; numbers are seconds already. A missing time
-    gives NaN. The record need not be sorted.
+    Dates of any calendar and durations are converted. Numbers are in their ``units``, and without
+    any in seconds. A missing time gives NaN. The record need not be sorted.
     """
     index = obj.indexes.get(dim)
     if index is None:
@@ -57,9 +58,14 @@ def elapsed_seconds(obj: xr.Dataset | xr.DataArray, dim: Hashable) -> np.ndarray
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
         return np.asarray((index - index.min()) / pd.Timedelta(seconds=1), np.float64)
     if pd.api.types.is_numeric_dtype(index.dtype):
-        seconds = np.asarray(index, np.float64)
-        return seconds - np.nanmin(seconds)
+        numbers = np.asarray(index, np.float64)
+        return (numbers - np.nanmin(numbers)) * seconds_in_unit(obj.coords.variables[dim])
     return None
+
+
+def seconds_in_unit(times: xr.Variable) -> float:
+    """Return the seconds in the unit of numeric times; 1 if they state no unit of time."""
+    return time_factor(str(times.attrs.get("units", ""))) or 1.0
 
 
 def has_dates(obj: xr.Dataset | xr.DataArray, dim: Hashable) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import numpy as np
 import xarray as xr
 
 from windstat._core.arrays.units import (
@@ -18,18 +19,60 @@ from windstat._core.labelled.coords import labelled
 
 _SENTINELS = (990, 999)
 _STORM = 40.0
+_FULL_CIRCLE = 360
 
 
 def speed_conversion(speed: xr.DataArray, units: str | None = None) -> Conversion:
     """Return the conversion to m/s; `units` overrides the speed's own."""
     factor = _factor(speed, units, speed_factor, "'m s-1', 'knots' or 'km/h'")
     # In tenths of m/s, 999 would pass for a hurricane.
-    return Conversion(factor, _SENTINELS if _STORM < _SENTINELS[0] * factor <= MAX_SPEED else ())
+    sentinels = _SENTINELS if _STORM < _SENTINELS[0] * factor <= MAX_SPEED else ()
+    valid = valid_range(speed)
+    # Limits that exclude nothing possible would only slow the reading down.
+    if valid and min(-valid[0], valid[1]) * factor >= MAX_SPEED:
+        valid = None
+    return Conversion(factor, sentinels, valid=valid)
 
 
 def angle_conversion(angle: xr.DataArray) -> Conversion:
     """Return the conversion to degrees."""
-    return Conversion(_factor(angle, None, angle_factor, "'degree' or 'radian'"))
+    factor = _factor(angle, None, angle_factor, "'degree' or 'radian'")
+    return Conversion(factor, valid=valid_range(angle))
+
+
+def valid_range(array: xr.DataArray) -> tuple[float, float] | None:
+    """Return CF's ``valid_range``, or ``valid_min`` and ``valid_max``, in the array's own numbers.
+
+    xarray unpacks the values but leaves these as they were, in the packed numbers (CF 1.10, 8.1).
+    """
+    attrs, encoding = array.attrs, array.encoding
+    both = np.ravel(attrs.get("valid_range", ()))
+    stated = both if both.size == 2 else [attrs.get("valid_min"), attrs.get("valid_max")]
+    ends = {i: np.ravel(end)[0] for i, end in enumerate(stated) if end is not None}
+    ends = {i: end for i, end in ends.items() if np.asarray(end).dtype.kind in "fiu"}
+    if not ends:
+        return None
+    limits = np.array([ends.get(0, -np.inf), ends.get(1, np.inf)], float)
+    stored, own = np.dtype(encoding.get("dtype", array.dtype)), ends[max(ends)].dtype
+    if own.kind in "iu" and own.itemsize < 8 and array.dtype.kind == "f" and not encoding:
+        return None  # They may be packed, and how is no longer known.
+    if str(encoding.get("_Unsigned")).lower() == "true":
+        limits[np.isfinite(limits) & (limits < 0)] += 2 ** (8 * stored.itemsize)
+    step = float(np.ravel(encoding.get("scale_factor", 1))[0])
+    offset = float(np.ravel(encoding.get("add_offset", 0))[0])
+    # Against CF, many files give unpacked limits. Their type or their size shows it.
+    is_small = (
+        stored.itemsize > 1
+        and abs(step) < 1
+        and max(abs(float(end)) for end in ends.values()) <= _FULL_CIRCLE
+    )
+    if (own.kind, own.itemsize) == (stored.kind, stored.itemsize) or (
+        own.kind != "f" and not is_small
+    ):
+        limits = limits[:: 1 if step > 0 else -1] * step + offset
+    slack = abs(step) / 2 if stored.kind in "iu" else 1e-6 * np.abs(limits)
+    low, high = (limits + np.array([-1, 1]) * slack).clip(-1e30, 1e30).tolist()
+    return (low, high) if limits[0] < limits[1] else None
 
 
 def converted(array: xr.DataArray, conversion: Conversion) -> xr.DataArray:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from windstat._io.options import Options
+from windstat._io.options import Options, no_such_height
 from windstat._io.table import cells
 from windstat._io.table.body import Log
 from windstat._io.table.columns import WIND, Column, MissingColumnError, listing, named
@@ -53,6 +53,10 @@ def choose_channels(
         firsts, seconds = east, north
     elif not firsts:
         firsts = _unnamed_speeds(layout, stations)
+    if isinstance(options.height, float):
+        known = [column.heading.height for column in firsts if column.heading.height]
+        if not (firsts := [c for c in firsts if c.heading.height == options.height]):
+            raise ValueError(no_such_height(options.height, known))
     spares: list[Column] = []
     if not (speed or u):
         firsts, spares = _without_conversions(layout, _at_one_height(firsts, log))

@@ -1,4 +1,4 @@
-"""Joining the wind of several NetCDF files or Zarr stores along time and station, lazily."""
+"""Joining the wind of several files along time and station, lazily."""
 
 from collections.abc import Callable, Hashable, Mapping
 from itertools import combinations
@@ -10,17 +10,14 @@ import pandas as pd
 import xarray as xr
 
 from windstat._core.labelled import names
+from windstat._core.labelled.levels import is_height
 from windstat._io.identity import Extent, name_stations
 from windstat._io.options import Options
+from windstat._io.store.places import PLACES, is_layer, place_names, with_usual_places
+from windstat._io.store.times import texts
 from windstat._io.table.zones import to_utc
 
-_PLACES = {
-    "lon": names.LONGITUDE,
-    "lat": names.LATITUDE,
-    "x": names.EASTING,
-    "y": names.NORTHING,
-    "elevation": names.ELEVATION,
-}
+_DIFFERENT_GRIDS = "The files have different grids. Read them separately."
 _CONCAT: dict[str, Any] = {
     "data_vars": "all",
     "coords": "minimal",
@@ -29,16 +26,11 @@ _CONCAT: dict[str, Any] = {
 }
 
 
-def is_place(ds: xr.Dataset, name: Hashable) -> bool:
-    """Tell whether a variable gives a position or an elevation."""
-    return any(name in role.candidates(ds) for role in _PLACES.values())
-
-
 def join(
     parts: Mapping[Path, xr.Dataset], options: Options, is_listed: Callable[[str], bool]
 ) -> xr.Dataset:
     """Join the periods of each set of stations, and then the sets. A grid keeps its dimensions."""
-    if all(set(part.dims) == {"time"} for part in parts.values()):
+    if _are_single_stations(list(parts.values())):
         labelled = _single_stations(parts, options, is_listed)
     else:
         labelled = [_with_station_dim(part, options) for part in parts.values()]
@@ -49,20 +41,31 @@ def join(
     sets = [_in_order(_along_time(group), options) for group in periods.values()]
     if len(sets) == 1:
         return sets[0]
-    if () in periods or len({frozenset(one.variables) for one in sets}) > 1:
+    if () in periods or len({frozenset(one.data_vars) for one in sets}) > 1:
         raise ValueError("The files do not have the same variables. Read them separately.")
     for one, other in combinations(sets if options.duplicates == "raise" else [], 2):
         if one.indexes["station"].isin(other.indexes["station"]).any():
             _check_agreement(*xr.align(one, other, join="inner"))
-    joined = xr.concat(sets, "station", join="outer", **_CONCAT)
+    joined = xr.concat(_as_one_network(sets), "station", join="outer", **_CONCAT)
     return _each_station_once(joined, last_wins=options.duplicates == "last")
+
+
+def _are_single_stations(parts: list[xr.Dataset]) -> bool:
+    """Tell whether each file is one point. With levels, that matters only if the points differ."""
+    if not all({d for d in ds.dims if not is_layer(ds, d)} == {"time"} for ds in parts):
+        return False
+    points = {
+        tuple(float(ds[name]) for name in sorted(place_names(ds), key=str) if not ds[name].ndim)
+        for ds in parts
+    }
+    return len(points) > 1 or all(len(ds.dims) == 1 for ds in parts)
 
 
 def _single_stations(
     parts: Mapping[Path, xr.Dataset], options: Options, is_listed: Callable[[str], bool]
 ) -> list[xr.Dataset]:
     """Give files of one station each a "station" dimension, named by the file if need be."""
-    placed = {path: _with_usual_places(part) for path, part in parts.items()}
+    placed = {path: with_usual_places(part) for path, part in parts.items()}
     extents = [
         Extent.of(
             path.stem,
@@ -78,9 +81,10 @@ def _single_stations(
     ):
         labels = _labels(ds, options, ())
         own = {
-            key: coord.variable.set_dims("station")
+            key: coord.variable.set_dims({**coord.sizes, "station": 1})
             for key, coord in ds.coords.items()
-            if coord.ndim == 0 and (key in _PLACES or coord.dtype.kind in "OSU")
+            if key in PLACES or (not coord.ndim and coord.dtype.kind in "OSU")
+            if not names.is_grid_mapping(coord) and key not in ds.dims
         }
         ds = ds.drop_vars([*own, "station"], errors="ignore").expand_dims("station", axis=-1)
         labelled.append(ds.assign_coords(own | {"station": [name] if labels is None else labels}))
@@ -89,17 +93,13 @@ def _single_stations(
 
 def _with_station_dim(ds: xr.Dataset, options: Options) -> xr.Dataset:
     others = [dim for dim in ds.dims if dim != "time"]
-    if len(others) != 1 or is_place(ds, others[0]) or _is_vertical(ds[others[0]]):
+    if len(others) != 1 or others[0] in {*place_names(ds), "values"} or is_layer(ds, others[0]):
         return ds
     labels = _labels(ds, options, (others[0],))
     ds = ds.drop_vars([others[0], "station"], errors="ignore")
     ds = ds if others[0] == "station" else ds.rename_dims({others[0]: "station"})
     labels = np.arange(ds.sizes["station"]) if labels is None else labels
-    return _with_usual_places(ds.assign_coords(station=labels))
-
-
-def _is_vertical(axis: xr.DataArray) -> bool:
-    return str(axis.name).lower().startswith(("height", "lev", "z")) or "positive" in axis.attrs
+    return with_usual_places(ds.assign_coords(station=labels))
 
 
 def _labels(ds: xr.Dataset, options: Options, dims: tuple[Hashable, ...]) -> np.ndarray | None:
@@ -108,23 +108,70 @@ def _labels(ds: xr.Dataset, options: Options, dims: tuple[Hashable, ...]) -> np.
     for name in (*options.station, "station", *marked, *dims, "station_id", "station_name"):
         if name in ds.coords and ds[name].dims == dims:
             labels = ds[name].values.ravel()
-            is_bytes = labels.dtype.kind == "S"
-            return np.char.strip(np.char.decode(labels, "utf-8", "replace")) if is_bytes else labels
+            return texts(labels) if labels.dtype.kind == "S" else labels
     return None
 
 
-def _with_usual_places(ds: xr.Dataset) -> xr.Dataset:
-    found = {name: role.candidates(ds) for name, role in _PLACES.items() if name not in ds.coords}
-    return ds.rename({given[0]: name for name, given in found.items() if len(given) == 1})
-
-
 def _along_time(periods: list[xr.Dataset]) -> xr.Dataset:
+    """Join periods of the same points, or the rows of swaths."""
     if len(periods) == 1:
         return periods[0]
+    first = periods[0]
+    dim = first["time"].dims[0] if "time" in first.coords and first["time"].ndim else "time"
+    if "station" not in first.dims:
+        periods = [_on_grid_of(first, period, dim) for period in periods]
     try:
-        return xr.concat(periods, "time", join="exact", **_CONCAT)
+        return xr.concat(_with_same_coords(periods, dim), dim, join="exact", **_CONCAT)
     except ValueError as error:
-        raise ValueError(f"The files have different grids. Read them separately. {error}") from None
+        raise ValueError(f"{_DIFFERENT_GRIDS} {' '.join(str(error).split())}") from None
+
+
+def _on_grid_of(first: xr.Dataset, ds: xr.Dataset, along: Hashable) -> xr.Dataset:
+    """Give a period the first one's positions, which may differ only by their precision."""
+    fixed = {*place_names(first), *(n for n, c in first.coords.items() if is_height(n, c.variable))}
+    same = {}
+    for name in (n for n in fixed if n in ds.coords and along not in (*ds[n].dims, *first[n].dims)):
+        own, wanted = ds[name].variable, first[name].variable
+        if own.shape != wanted.shape or not np.allclose(own, wanted, 2e-7, 1e-5, equal_nan=True):
+            raise ValueError(f"{_DIFFERENT_GRIDS} They differ in {name!r}.")
+        same[name] = wanted
+    return ds.assign_coords(same)
+
+
+def _with_same_coords(parts: list[xr.Dataset], dim: Hashable) -> list[xr.Dataset]:
+    """Spread along `dim` the coordinates that differ, and keep only those that all parts have."""
+    shared = set.intersection(*(set(part.coords) for part in parts))
+    shared -= {
+        name
+        for name in shared
+        if names.is_grid_mapping(mapping := parts[0][name].variable)
+        and not all(mapping.identical(part[name].variable) for part in parts)
+    }
+    parts = [part.drop_vars(set(part.coords) - shared) for part in parts]
+    for name in shared - {*parts[0].dims}:
+        own = [part[name].variable for part in parts]
+        scalars_differ = not own[0].ndim and not all(map(own[0].equals, own))
+        if not names.is_grid_mapping(own[0]) and (
+            scalars_differ or any(dim in v.dims for v in own)
+        ):
+            parts = [
+                part.assign_coords({name: v.set_dims({dim: part.sizes[dim], **v.sizes})})
+                for part, v in zip(parts, own, strict=True)
+            ]
+    return parts
+
+
+def _as_one_network(sets: list[xr.Dataset]) -> list[xr.Dataset]:
+    """Give all sets of stations the same coordinates, with NaN for the positions that one lacks."""
+    for name in (name for name in PLACES if any(name in one.coords for one in sets)):
+        attrs = next(one[name].attrs for one in sets if name in one.coords)
+        sets = [
+            one.assign_coords({name: ("station", np.full(one.sizes["station"], np.nan), attrs)})
+            if name not in one.coords
+            else one
+            for one in sets
+        ]
+    return _with_same_coords(sets, "station")
 
 
 def _in_order(ds: xr.Dataset, options: Options) -> xr.Dataset:
@@ -146,8 +193,8 @@ def _check_agreement(one: xr.Dataset, other: xr.Dataset) -> None:
     """Compare values that are given twice, which are the only ones that reading loads."""
     if one["wind_speed"].size and not all(one[n].variable.equals(other[n].variable) for n in one):
         raise ValueError(
-            "Duplicate times disagree. Pass duplicates='first' or 'last'; or files='stations' if "
-            "the files are different stations."
+            "Duplicate times disagree. Pass duplicates='first' or 'last', which of forecasts is "
+            "the latest run; or files='stations' if the files are different stations."
         )
 
 

@@ -1,0 +1,103 @@
+"""NetCDF and GRIB that come compressed, as DWD's, MADIS's and the Climate Data Store's do."""
+
+import bz2
+import gzip
+import lzma
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from fnmatch import fnmatch
+from pathlib import Path
+from typing import IO, Any
+
+from windstat._io import limits
+
+_OPENERS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_DAMAGED = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
+_HEAD = 4096
+_NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+
+
+def format_of(head: bytes) -> str | None:
+    """Return "netcdf" or "grib" for the first bytes of such a file."""
+    if head.startswith(_NETCDF):
+        return "netcdf"
+    # A bulletin's heading may come before the message, whose eighth byte is the edition.
+    start = head.find(b"GRIB")
+    is_grib = start >= 0 and head[start + 7 : start + 8] in (b"\x01", b"\x02")
+    return "grib" if is_grib or (start == 0 and len(head) < 8) else None
+
+
+def format_of_file(path: Path) -> str | None:
+    """Like `format_of`, for a path."""
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        return format_of(file.read(_HEAD))
+
+
+def holds_arrays(path: Path) -> bool:
+    """Tell whether a file is NetCDF or GRIB, or an archive of them."""
+    if not is_packed(path):
+        return format_of_file(path) is not None
+    try:
+        with _members(path) as members:
+            return any(format_of(file.read(_HEAD)) for _, file in members)
+    except _DAMAGED:
+        return False  # The reader of tables says so.
+
+
+def is_packed(path: Path) -> bool:
+    """Tell whether a file is compressed."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(8).startswith((*_OPENERS, b"PK\x03\x04"))
+
+
+def unpack(path: Path, folder: Path, member: str | None) -> list[Path]:
+    """Write the NetCDF and GRIB files in an archive into `folder`, and list them."""
+    written = []
+    try:
+        with _members(path) as members:
+            for number, (name, file) in enumerate(members):
+                head, name = file.read(_HEAD), Path(name).name
+                if format_of(head) and (member is None or fnmatch(name, member)):
+                    written.append(folder / str(number) / path.parent.name / name)
+                    written[-1].parent.mkdir(parents=True)
+                    _copy(head, file, written[-1])
+    except _DAMAGED as error:
+        raise ValueError(f"{path.name} is damaged or incomplete ({error}).") from None
+    if not written:
+        raise ValueError(f"{path.name} has no member={member!r}.")
+    return written
+
+
+def _copy(data: bytes, source: IO[bytes], target: Path) -> None:
+    with target.open("wb") as file:
+        while data:
+            file.write(data)
+            if file.tell() > limits.MAX_BYTES:
+                raise ValueError(
+                    f"{target.name} holds more than {limits.MAX_BYTES / 2**20:,.0f} MiB. Unpack "
+                    "it first, and it will be read lazily."
+                )
+            data = source.read(2**20)
+
+
+@contextmanager
+def _members(path: Path) -> Iterator[Iterator[tuple[str, IO[bytes]]]]:
+    with path.open("rb") as file, ExitStack() as stack:
+        head = file.read(8)
+        if head.startswith(b"PK\x03\x04"):
+            archive = stack.enter_context(zipfile.ZipFile(path))
+            names = sorted(name for name in archive.namelist() if not name.endswith("/"))
+            yield ((n, stack.enter_context(archive.open(n))) for n in names[: limits.MAX_MEMBERS])
+        else:
+            openers = (opener for mark, opener in _OPENERS.items() if head.startswith(mark))
+            yield ((path.stem, stack.enter_context(opener(path))) for opener in openers)

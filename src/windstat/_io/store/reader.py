@@ -1,0 +1,129 @@
+"""NetCDF, Zarr and GRIB, brought lazily into the package's conventions."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import xarray as xr
+
+from windstat._core.labelled import names
+from windstat._core.labelled.search import holds_wind
+from windstat._io import packed
+from windstat._io.options import Options
+from windstat._io.store import places, reports
+from windstat._io.store.heights import at_height
+from windstat._io.store.joining import join
+from windstat._io.store.netcdf import chunked, open_store, stored_result
+from windstat._io.store.times import on_valid_times, with_time_dim
+from windstat._io.store.wind import masked, wind_of
+from windstat._io.table.documents import blaming
+
+_FORMS = ((names.SPEED, names.DIRECTION), (names.EASTWARD, names.NORTHWARD))
+
+
+def read_stores(
+    paths: Sequence[Path],
+    options: Options,
+    is_listed: Callable[[str], bool],
+    note: Callable[[str], None],
+) -> xr.Dataset | xr.DataArray:
+    """Return the wind in the files, computing none of it. A stored result is returned as it is."""
+    if any(map(packed.is_packed, paths)):
+        return _read_packed(paths, options, is_listed, note)
+    gribs = [path for path in paths if packed.format_of_file(path) == "grib"]
+    opened = {
+        name: ds
+        for path in paths
+        if path not in gribs
+        for name, ds in open_store(path, options.member).items()
+    }
+    if len(paths) == 1 and opened and (result := stored_result(paths[0], opened)) is not None:
+        return result
+    winds = _of_netcdf(opened, options, note) | (_of_grib(gribs, options, note) if gribs else {})
+    rows = [reports.as_reports(ds, options) for ds in winds.values()]
+    if any(part is not None for part in rows):
+        with blaming(paths[0].name):
+            return masked(reports.on_time_and_station(_all_alike(rows), options, note))
+    parts = {}
+    for path, ds in winds.items():
+        with blaming(path.name):
+            timed = with_time_dim(ds, options.time, from_scalar=len(winds) > 1)
+            parts[path] = places.as_point(places.without_constant_time(timed))
+    return masked(join(parts, options, is_listed))
+
+
+def _read_packed(
+    paths: Sequence[Path],
+    options: Options,
+    is_listed: Callable[[str], bool],
+    note: Callable[[str], None],
+) -> xr.Dataset | xr.DataArray:
+    """Read compressed files into memory, as their unpacked copies do not last."""
+    with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        plain: list[Path] = []
+        for number, path in enumerate(paths):
+            own = Path(folder, str(number))
+            plain += packed.unpack(path, own, options.member) if packed.is_packed(path) else [path]
+        found = read_stores(plain, replace(options, member=None), is_listed, note)
+        return found.compute(scheduler="threads")
+
+
+def _of_netcdf(
+    opened: dict[Path, xr.Dataset], options: Options, note: Callable[[str], None]
+) -> dict[Path, xr.Dataset]:
+    if _are_separate_variables(list(opened.values())):
+        opened = {next(iter(opened)): _merged([chunked(ds, path) for path, ds in opened.items()])}
+    named = {*options.speed, *options.u}
+    windless = [p for p, ds in opened.items() if not (holds_wind(ds) or named & set(ds.variables))]
+    if 0 < len(windless) < len(opened):
+        note(f"Found no wind in {len(windless)} of the files, such as {windless[0].name}.")
+        opened = {path: ds for path, ds in opened.items() if path not in windless}
+    winds = {}
+    for path, ds in opened.items():
+        with blaming(path.name):
+            ds = reports.unragged(places.with_wrf_grid(ds), options)
+            ds = at_height(ds, options, are_reports=reports.has_report_rows(ds, options))
+            wind = wind_of(chunked(ds, path), options)
+            winds[path] = wind if options.time else on_valid_times(wind)
+    return winds
+
+
+def _of_grib(
+    paths: Sequence[Path], options: Options, note: Callable[[str], None]
+) -> dict[Path, xr.Dataset]:
+    from windstat._io.store.grib import open_gribs  # pyproj is slow to import
+
+    chosen = replace(options, speed=(), direction=(), u=(), v=())
+    winds = {}
+    for path, ds in open_gribs(paths, options, note).items():
+        with blaming(path.name):
+            winds[path] = wind_of(ds, chosen)
+    return winds
+
+
+def _all_alike(rows: list[xr.Dataset | None]) -> list[xr.Dataset]:
+    found = [part for part in rows if part is not None]
+    if len(found) < len(rows) or len({frozenset(part.variables) for part in found}) > 1:
+        raise ValueError("The files do not have the same layout. Read them separately.")
+    return found
+
+
+def _are_separate_variables(files: list[xr.Dataset]) -> bool:
+    """Tell whether the files each hold a part of the wind, as models write u and v."""
+    whole = (any(all(role.candidates(ds) for role in form) for form in _FORMS) for ds in files)
+    # Stations that have only a speed may each measure other things beside it.
+    speeds = {tuple(names.SPEED.candidates(ds)) for ds in files}
+    differ = len({frozenset(ds.data_vars) for ds in files}) > 1
+    return differ and not any(whole) and (len(speeds) > 1 or speeds == {()})
+
+
+def _merged(files: list[xr.Dataset]) -> xr.Dataset:
+    how: dict[str, Any] = {"coords": "minimal", "data_vars": "minimal", "compat": "override"}
+    try:
+        merged = xr.combine_by_coords(files, join="exact", combine_attrs="drop_conflicts", **how)
+    except ValueError as error:
+        raise ValueError(f"The files' variables do not share their coordinates: {error}") from None
+    assert isinstance(merged, xr.Dataset)
+    return merged

@@ -1,0 +1,205 @@
+"""Stations' reports that lie along one dimension, laid out on (time, station).
+
+These are CF's ragged and incomplete arrays (CF 1.10, appendix H), and archives with a report a row.
+"""
+
+import re
+from collections.abc import Callable, Hashable, Sequence
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from windstat._core.labelled.chunks import CHUNK_BYTES
+from windstat._io.attributes import COUNT_ATTRS, PLACE_ATTRS
+from windstat._io.options import Options
+from windstat._io.store.places import PLACES, with_usual_places
+from windstat._io.store.times import flattened, holds_dates, texts, time_name
+from windstat._io.table.zones import to_utc
+
+REPORT = "_report"
+
+_IDS = ("station_?id|stid|stn_?id", "station|stn|id", "station_?name|site(_?(id|name))?", "wmo_?id")
+_MOVED = {"lon": 0.05, "lat": 0.05, "x": 5000.0, "y": 5000.0}  # about 5 km: more than rounding
+_FULLEST = {"lon": 360, "lat": 90}
+_SPARSEST = 100  # (time, station) cells for each report, beyond which positions are a track's
+
+
+def station_name(ds: xr.Dataset, options: Options, dims: set[Hashable]) -> Hashable | None:
+    """Return the variable along one of `dims` that names the stations."""
+    own = [name for name, v in ds.variables.items() if v.ndim == 1 and v.dims[0] in dims]
+    marked = [n for n in own if ds[n].attrs.get("cf_role") in ("timeseries_id", "trajectory_id")]
+    usual = [n for ids in _IDS for n in own if re.fullmatch(ids, str(n), re.IGNORECASE)]
+    # A number called "id" counts the rows as often as it names a station.
+    usual = [name for name in usual if name != "id" or ds[name].dtype.kind in "OSU"]
+    return next((name for name in (*options.station, *marked, *usual) if name in own), None)
+
+
+def has_report_rows(ds: xr.Dataset, options: Options) -> bool:
+    """Tell whether stations are named along the dimension of some times."""
+    dims = {v.dims[0] for v in ds.variables.values() if v.ndim == 1 and holds_dates(v)}
+    return station_name(ds, options, dims) is not None
+
+
+def unragged(ds: xr.Dataset, options: Options) -> xr.Dataset:
+    """Repeat what a ragged array says of each station along that station's reports."""
+    for key in ("sample_dimension", "instance_dimension"):
+        for name in [name for name, v in ds.variables.items() if key in v.attrs and v.ndim == 1]:
+            (dim,), other, values = ds[name].dims, ds[name].attrs[key], ds[name].values
+            rows, stations = (other, dim) if key == "sample_dimension" else (dim, other)
+            if other not in ds.dims:
+                continue
+            if key == "sample_dimension":
+                index = np.repeat(np.arange(values.size), np.nan_to_num(values).astype(int))
+                written = np.arange(index.size)
+            else:
+                written = np.flatnonzero(values >= 0)  # Space may be reserved for later reports.
+                index = values[written].astype(int)
+            if index.size > ds.sizes[rows] or index.max(initial=-1) >= ds.sizes[stations]:
+                raise ValueError(f"{name!r} speaks of more than the file holds. Is it cut short?")
+            if station_name(ds, options, {stations}) is None and "profile" not in str(stations):
+                ds = ds.assign(station_id=(stations, ds[stations].values))
+            ds = ds.isel({rows: written}) if written.size < ds.sizes[rows] else ds
+            ds = ds.drop_vars([name]).drop_indexes([stations], errors="ignore")
+            ds = ds.assign(
+                {
+                    n: v.compute().isel({stations: xr.Variable(rows, index)})
+                    for n, v in ds.variables.items()
+                    if v.dims == (stations,)
+                }
+            )
+    return ds
+
+
+def as_reports(ds: xr.Dataset, options: Options) -> xr.Dataset | None:
+    """Return the wind along `REPORT` with a "time" and a "station", if it is made of reports."""
+    time = time_name(ds, options.time)
+    if time is None or set(ds[time].dims) != set(ds.dims) or not 0 < len(ds.dims) < 3:
+        return None
+    label, placed = station_name(ds, options, set(ds.dims)), with_usual_places(ds)
+    axes = next((p for p in (["lon", "lat"], ["x", "y"]) if set(p) <= set(placed.coords)), [])
+    if len(ds.dims) == 2 and label is None and (not axes or placed[axes[0]].ndim != 1):
+        return None  # a swath
+    if label is None and not (axes and placed[axes[0]].ndim):
+        return None
+    flat = flattened(placed, ds[time].dims, REPORT)
+    places = {n: flat[n].variable.set_dims(flat.sizes) for n in PLACES if n in flat.coords}
+    times = flat[time].values
+    stations = texts(flat[label].values) if label else np.full(times.size, "")
+    if axes and (unnamed := stations == "").any():
+        x, y = (places[axis].values[unnamed] for axis in axes)
+        stations = stations.astype(object)
+        stations[unnamed] = [
+            f"{b:.7g} {a:.7g}" if np.isfinite(a + b) else "" for a, b in zip(x, y, strict=True)
+        ]
+    count, steps = len(set(stations)), pd.unique(times).size
+    if len(ds.dims) == 1 and label is None:
+        is_track = 2 * steps > times.size and 2 * count > times.size
+        if is_track or count == 1 or count * steps > _SPARSEST * times.size:
+            return None
+        if steps == times.size:  # A buoy's position wanders by its last digit.
+            return None
+    if count == 1 and time in ds.dims:
+        return None
+    coords = {name: c for name, c in flat.coords.variables.items() if not c.ndim} | places
+    coords |= {"time": xr.Variable(REPORT, times), "station": xr.Variable(REPORT, stations)}
+    return xr.Dataset({name: flat[name].variable for name in flat}, coords, ds.attrs)
+
+
+def on_time_and_station(
+    parts: Sequence[xr.Dataset], options: Options, note: Callable[[str], None]
+) -> xr.Dataset:
+    """Lay out the reports of all files. Only those that are given twice are loaded."""
+    ds = xr.concat(
+        parts, REPORT, "all", "minimal", "override", join="exact", combine_attrs="drop_conflicts"
+    )
+    stations, times = ds["station"].values.astype(str), ds["time"].values
+    if options.timezone is not None and times.dtype.kind == "M":
+        times = to_utc(times, options.timezone, pd.factorize(stations)[0])
+    usable = ~pd.isna(times) & (stations != "")
+    if not usable.any():
+        raise ValueError("No report has both a time and a station.")
+    if not usable.all() and (lost := int(ds["wind_speed"][~usable].count())):
+        note(f"Left out {lost:,} reports that have no time or no station.")
+    rows = pd.DataFrame(index=np.flatnonzero(usable))
+    rows["step"], axis = pd.factorize(times[usable], sort=True)
+    rows["column"], labels = pd.factorize(stations[usable], sort=True)
+    coords = {name: c for name, c in ds.coords.variables.items() if not c.ndim}
+    coords |= _places(ds, rows, labels, note)
+    kept = _without_repeats(ds, rows, options.duplicates).sort_values("step")
+    shape = len(axis), len(labels)
+    variables = {n: (("time", "station"), _scattered(ds[n], kept, shape), ds[n].attrs) for n in ds}
+    repeats = np.bincount(rows["column"]) - np.bincount(kept["column"])
+    return xr.Dataset(
+        {**variables, "duplicate_count": ("station", repeats, COUNT_ATTRS["duplicate_count"])},
+        {**coords, "time": ("time", axis, {"standard_name": "time"}), "station": labels},
+        ds.attrs,
+    )
+
+
+def _places(
+    ds: xr.Dataset, rows: pd.DataFrame, labels: np.ndarray, note: Callable[[str], None]
+) -> dict[Hashable, xr.Variable]:
+    """Return each station's first possible position."""
+    places: dict[Hashable, xr.Variable] = {}
+    moved = np.zeros(len(labels), bool)
+    for name in (name for name in PLACES if name in ds.coords):
+        values = pd.Series(ds[name].values[rows.index], rows.index, float)
+        groups = values.where(values.abs() <= _FULLEST.get(name, 1e30)).groupby(rows["column"])
+        moved |= (groups.max() - groups.min()).to_numpy() > _MOVED.get(name, np.inf)
+        attrs = PLACE_ATTRS[name] | {k: v for k, v in ds[name].attrs.items() if k == "units"}
+        attrs = PLACE_ATTRS[name] if name in _FULLEST else attrs
+        places[name] = xr.Variable("station", groups.first().to_numpy(), attrs)
+    if moved.any():
+        note(
+            f"{moved.sum():,} of the stations move, such as {str(labels[moved][0])!r}. Each was "
+            "given its first position."
+        )
+    return places
+
+
+def _without_repeats(ds: xr.Dataset, rows: pd.DataFrame, policy: str) -> pd.DataFrame:
+    """Keep one report for each station and time. One with values wins over one without."""
+    repeated = rows.duplicated(keep=False)
+    if not repeated.any():
+        return rows
+    again = rows[repeated]
+    loaded = ds.isel({REPORT: again.index}).compute()
+    wind = pd.DataFrame({name: loaded[name].values for name in ds}, again.index)
+    wind = wind.where(np.isfinite(wind))
+    groups = wind.groupby([again["step"], again["column"]])
+    differ = (groups.transform("max") - groups.transform("min") > 1e-9).any(axis=1).to_numpy()
+    if policy == "raise" and differ.any():
+        first = loaded.isel({REPORT: differ.argmax()})
+        raise ValueError(
+            f"Duplicate times disagree: station {first['station'].item()!r} has different values "
+            f"at {pd.Index(np.ravel(first['time']))[0]}. Pass duplicates='last' to take "
+            "corrections, or 'first'."
+        )
+    lacking = wind.isna().sum(axis=1) + wind["wind_speed"].isna()
+    order = lacking.iloc[:: -1 if policy == "last" else 1].sort_values(kind="stable").index
+    return pd.concat([rows[~repeated], again.loc[order].drop_duplicates()])
+
+
+def _scattered(array: xr.DataArray, rows: pd.DataFrame, shape: tuple[int, int]) -> da.Array:
+    """Put values at their step and column, a block of steps at a time. `rows` are in time order."""
+    length = max(1, CHUNK_BYTES // (8 * shape[1]))
+    edges = np.append(np.arange(0, shape[0], length), shape[0])
+    counts = (tuple(np.diff(np.searchsorted(rows["step"], edges)).tolist()),)
+    values = da.asarray(array.data)[rows.index.to_numpy()].rechunk(counts)
+    cells = da.from_array((rows["step"] % length * shape[1] + rows["column"]).to_numpy(), counts)
+    return da.map_blocks(
+        _scatter,
+        values,
+        cells,
+        new_axis=1,
+        chunks=(tuple(np.diff(edges).tolist()), (shape[1],)),
+        meta=np.empty((0, 0)),
+    )
+
+
+def _scatter(values: np.ndarray, cells: np.ndarray, block_info: dict) -> np.ndarray:
+    block = np.full(block_info[None]["chunk-shape"], np.nan)
+    block.flat[cells] = values
+    return block
