@@ -30,6 +30,7 @@ def test_wrf_files(save, no_compute):
     assert_allclose(found.wind_speed.rio.resolution(), 3e4, rtol=1e-4)
     assert_wind(windstat.read(paths, u="U", v="V").isel(bottom_top=0), truth)
     assert_wind(windstat.read(save(again=found)), truth)
+    assert windstat.read(save(snapshot=ds.isel(Time=1))).time == TIMES[1]
     other = wrfout(origin=(0, 0))[0].isel(Time=[0])
     with pytest.raises(ValueError, match="different grids"):
         windstat.read([paths[0], *save(other=other)])
@@ -187,6 +188,17 @@ def test_buoys_stored_as_grids_join_into_a_network(save):
     ds = windstat.read(paths)
     assert_array_equal(ds.wind_speed.T, [[3] * 6, [nan] * 3 + [4] * 3])
     assert ds.lat.to_series().to_dict() == {"41001": 30, "41002": 40}
+
+
+def test_a_mooring_with_one_level_and_a_gust_under_the_same_standard_name(save):
+    speed = ("TIME", "HEIGHT"), np.ones((6, 1)), {"standard_name": "wind_speed"}
+    coords = {"TIME": TIMES, "HEIGHT": [4.0], "LATITUDE": [1.0], "LONGITUDE": [2.0]}
+    mooring = xr.Dataset({"WSPD": speed, "WSPD_GUST": speed}, coords)
+    ds = windstat.read(save(mooring=mooring))
+    assert (ds.wind_speed.dims, ds.lat.dims) == (("time", "station"), ("station",))
+    assert ds.attrs["wind_variables"] == "speed: WSPD"
+    with pytest.raises(ValueError, match=r"^empty.nc holds no wind"):
+        windstat.read(save(empty=mooring.isel(TIME=slice(0))))
 
 
 def reports(layout):

@@ -19,9 +19,11 @@ _VERTICAL = re.compile(
     re.IGNORECASE,
 )
 _HEIGHT = re.compile(r"(sensor_?)?height(_?above_?ground)?\d*|z|z?agl", re.IGNORECASE)
-_IN_NAME = re.compile(r"(\d+(?:\.\d+)?)_?m|(?<![\d.])([1-9]\d+)(?![\d.])", re.IGNORECASE)
+_IN_NAME = re.compile(
+    r"(\d+(?:\.\d+)?)_?m(?!in)|(?<![\d.])([1-9]\d+)(?![\d.]|_?min)", re.IGNORECASE
+)
 _IN_WORDS = re.compile(r"(\d+(?:\.\d+)?)[ _-]?(?:m|met(?:er|re)s?)(?![a-z/]| s\b)", re.IGNORECASE)
-_PRESSURE = re.compile(r"\d ?(hpa|mb)|isobaric|_pl$|_ml$|hybrid", re.IGNORECASE)
+_PRESSURE = re.compile(r"\d[ _]?(hpa|mb)|isobaric|_pl$|_ml$|hybrid", re.IGNORECASE)
 _NEAR_SURFACE = ("uas", "vas", "sfcWind")  # CMIP's names
 _STAGGERED = "_stag"
 

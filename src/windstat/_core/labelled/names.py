@@ -9,8 +9,8 @@ import xarray as xr
 _HEIGHT = r"((at)?\d+m?[a-z]?)?"
 _ABOVE_GROUND = "(analysis)?heightaboveground(ens)?"
 _ALOFT = "(isobaric|hybrid|sigma|altitudeabovemsl)(ens)?|pl|ml|z"
-# ARM's vector mean and a scatterometer's first guess have the standard name of the wind itself.
-_BESIDE = "vecmean|^model(speed|dir)$"
+# A gust, a vector mean and a scatterometer's first guess may have the wind's own standard name.
+_BESIDE = "gust|vecmean|^model(speed|dir)$"
 _CURRENT = "(surface_|barotropic_|baroclinic_)?(geostrophic_)?"
 
 _Variables = xr.Dataset | Mapping[Hashable, xr.Variable]

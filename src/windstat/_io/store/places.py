@@ -51,9 +51,12 @@ def without_constant_time(ds: xr.Dataset) -> xr.Dataset:
 
 
 def as_point(ds: xr.Dataset) -> xr.Dataset:
-    """Make one station of a grid that has a single cell, as buoys are stored."""
+    """Make one station of a grid that has a single cell or level, as buoys are stored."""
     across = [dim for dim in ds.dims if dim != "time" and not is_layer(ds, dim)]
-    is_grid = len(across) > 1 or place_names(ds) & set(across)
+    places = place_names(ds)
+    is_grid = (
+        len(across) > 1 or places & set(across) or (places and not across and len(ds.dims) > 1)
+    )
     if "time" not in ds.dims or not is_grid or any(ds.sizes[dim] != 1 for dim in across):
         return ds
     ds = ds.squeeze([dim for dim, size in ds.sizes.items() if size == 1 and dim != "time"])

@@ -42,6 +42,8 @@ def read_stores(
     if len(paths) == 1 and opened and (result := stored_result(paths[0], opened)) is not None:
         return result
     winds = _of_netcdf(opened, options, note) | (_of_grib(gribs, options, note) if gribs else {})
+    if not any(ds["wind_speed"].size for ds in winds.values()):
+        raise ValueError(f"{paths[0].name} holds no wind: its variables have no values.")
     rows = [reports.as_reports(ds, options) for ds in winds.values()]
     if any(part is not None for part in rows):
         with blaming(paths[0].name):

@@ -110,8 +110,10 @@ def with_time_dim(ds: xr.Dataset, given: tuple[str, ...], *, from_scalar: bool) 
     time = time_name(ds, given)
     if not given and (time is None or not ds[time].ndim):
         time = optional_time_dim(ds) or time
-    if time is None or not (ds[time].ndim or from_scalar or given):
+    if time is None:
         return ds
+    if not (ds[time].ndim or from_scalar or given):
+        return ds if "time" in ds.variables else ds.assign_coords(time=ds[time].variable)
     if time != "time":
         ds = ds.rename_dims(time="_step") if "time" in ds.dims else ds
         ds = ds.drop_vars("time", errors="ignore")
