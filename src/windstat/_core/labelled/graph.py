@@ -6,10 +6,10 @@ period is summarised, and the summaries are merged in pairs.
 """
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from itertools import accumulate, pairwise, product
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask
 import dask.array as da
@@ -23,11 +23,21 @@ from windstat._core.arrays.statistic import Statistic
 from windstat._core.arrays.tiles import Record, Storage
 from windstat._core.labelled import chunks as limits
 from windstat._core.labelled.blocks import as_task
-from windstat._core.labelled.chunks import split_cells
+from windstat._core.labelled.chunks import is_lazy, split_cells
 
+_Dims = tuple[Hashable, ...]
 _Chunks = dict[Hashable, tuple[int, ...]]
 _STACK = "_series"
 _MOST_JOINED = 256  # chunks that one task waits for
+
+
+class _Layout(NamedTuple):
+    """What a task needs to make a `Record` of its chunks."""
+
+    series: dict[str, tuple[_Dims, np.dtype]]
+    time: Hashable
+    storage: Storage
+    dated: bool
 
 
 def compute_lazily(
@@ -44,19 +54,20 @@ def compute_lazily(
     result_bytes = 8 * sum(map(math.prod, shapes.values()))
     arrays, chunks, periods = _lay_out(statistic, series, time, result_bytes)
 
-    dims = {name: variable.dims for name, variable in series.items()}
-    token = tokenize(statistic, dims, time, storage, dated, [a.name for a in arrays.values()])
+    layout = _Layout({n: (v.dims, v.dtype) for n, v in series.items()}, time, storage, dated)
+    dims = {name: (_STACK, *series[name].dims)[-array.ndim :] for name, array in arrays.items()}
+    token = tokenize(statistic, layout, [array.name for array in arrays.values()])
     step = engine.compute if len(periods) == 1 else engine.summarise
-    read = as_task(partial(_on_chunks, step, statistic, dims, time, storage, dated))
+    read = as_task(partial(_on_chunks, step, statistic, layout, dims))
     merge, finish = (as_task(partial(f, statistic)) for f in (engine.merge, engine.finish))
     layer: dict[Any, Any] = {}
     small = [name for name in outputs if 16 * 8 * math.prod(shapes[name]) < result_bytes]
     blocks = list(product(*(range(len(chunks[dim])) for dim in cells)))
     for block in blocks:
-        place, keys = dict(zip(cells, block, strict=True)), []
+        place, keys = dict(zip(cells, block, strict=True)) | {_STACK: 0}, []
         for number, period in enumerate(periods):
             pieces = [
-                [(a.name, *((place | {time: t})[d] for d in series[n].dims)) for t in period]
+                [(a.name, *((place | {time: t})[d] for d in dims[n])) for t in period]
                 for n, a in arrays.items()
             ]
             keys.append((f"summarise-{token}", *block, number))
@@ -117,21 +128,16 @@ def _lay_out(
     joined = given | {time: _lengths(given[time], _group(given[time], limit, _MOST_JOINED))}
     chunks = dict(zip(cells, split_cells([given[dim] for dim in cells], cell_bytes), strict=True))
     chunks[time] = _lengths(joined[time], _group(joined[time], steps, None))
-    # Arrays that are moved together arrive together. Apart, all of one would wait for the other.
+    # Arrays that are moved as one arrive together, and dask takes a task with one input in its
+    # turn. It would run all tasks with several inputs first, and hold every result.
     first = _first(series)
-    alike = [name for name, v in series.items() if (v.dims, v.dtype) == (first.dims, first.dtype)]
-    stack = xr.Variable(
-        (_STACK, *first.dims), da.stack([_chunked(series[n], given) for n in alike])
-    )
-    together = {_STACK: (len(alike),)}
+    full = [_chunked(v.transpose(*sizes), given) for v in series.values() if v.ndim == first.ndim]
+    stack, together = xr.Variable((_STACK, *sizes), da.stack(full)), {_STACK: (len(full),)}
     with dask.config.set({"array.chunk-size": limits.CHUNK_BYTES}):
-        arrays = {
-            name: _chunked(v, given, joined, chunks)
-            for name, v in series.items()
-            if name not in alike
+        arrays = {next(iter(series)): _chunked(stack, joined | together, chunks | together)}
+        arrays |= {
+            n: _chunked(v, given, joined, chunks) for n, v in series.items() if v.ndim < first.ndim
         }
-        arrays |= zip(alike, _chunked(stack, joined | together, chunks | together), strict=True)
-    arrays = {name: arrays[name] for name in series}
     return arrays, chunks, [range(t, t + 1) for t in range(len(chunks[time]))]
 
 
@@ -149,7 +155,7 @@ def _first(series: dict[str, xr.Variable]) -> xr.Variable:
 
 def _chunked(variable: xr.Variable, *stages: _Chunks) -> da.Array:
     variable = variable.to_base_variable()
-    for chunks in stages:
+    for chunks in stages if is_lazy(variable) else stages[-1:]:
         variable = variable.chunk({dim: chunks[dim] for dim in variable.dims})
     return variable.data
 
@@ -169,16 +175,19 @@ def _lengths(lengths: Sequence[int], groups: list[range]) -> tuple[int, ...]:
 
 
 def _on_chunks(
-    step: Any,
+    step: Callable[[Statistic, Record], Any],
     statistic: Statistic,
-    dims: dict[str, tuple[Hashable, ...]],
-    time: Hashable,
-    storage: Storage,
-    dated: bool,
+    layout: _Layout,
+    dims: dict[str, _Dims],
     *pieces: list[np.ndarray],
 ) -> Any:
-    series = {
-        name: (own, parts[0] if len(parts) == 1 else np.concatenate(parts, own.index(time)))
-        for (name, own), parts in zip(dims.items(), pieces, strict=True)
-    }
-    return step(statistic, Record(series, time, storage, dated))
+    series = {}
+    for (name, own), parts in zip(dims.items(), pieces, strict=True):
+        values = parts[0] if len(parts) == 1 else np.concatenate(parts, own.index(layout.time))
+        if own[0] != _STACK:
+            series[name] = own, values
+            continue
+        stacked = {n: kind for n, (d, kind) in layout.series.items() if len(d) == len(own) - 1}
+        for (member, dtype), layer in zip(stacked.items(), values, strict=True):
+            series[member] = own[1:], layer.astype(dtype, copy=False)
+    return step(statistic, Record(series, layout.time, layout.storage, layout.dated))
