@@ -2,11 +2,14 @@
 
 import tracemalloc
 from dataclasses import dataclass
+from operator import methodcaller
 
+import dask
 import dask.array as da
 import numpy as np
 import pytest
 import xarray as xr
+from dask.utils import key_split
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -113,6 +116,20 @@ def test_any_layout_is_read_as_it_is(ds, monkeypatch):
 
 
 @given(
+    st.tuples(st.integers(1, 35), st.integers(1, 4), st.integers(1, 21)),
+    st.permutations(DIMS),
+    st.sampled_from(["i1", "i2", "f4", "f8"]),
+    st.integers(0, 1),
+    st.booleans(),
+)
+def test_cells_beyond_a_multiple_of_the_vectors_are_read(shape, order, dtype, margin, as_polar):
+    u, v = 9 * np.random.default_rng(0).standard_normal((2, *shape[:2], shape[2] + margin))
+    ds = xr.Dataset({"u10": (DIMS, u), "v10": (DIMS, v)}).astype(dtype)
+    ds = stored(polar(ds) if as_polar else ds, order).isel(x=slice(margin, None))
+    xr.testing.assert_allclose(run(ds, Highest()).highest, by_numpy(ds), rtol=1e-12)
+
+
+@given(
     st.integers(1, 61),
     st.integers(1, 9),
     st.sampled_from([0, 100, 3000]),
@@ -206,6 +223,39 @@ def test_memory_is_flat_in_the_length_of_a_record_of_maps(monkeypatch):
 
     peak(300)
     assert peak(4000) < 1.4 * peak(1000)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_cluster_stores_each_block_of_a_rechunked_record_before_the_next(
+    weighted, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(chunks, "CHUNK_BYTES", 2**22)
+    maps(300).astype("f4").to_zarr(tmp_path / "maps.zarr", compute=False, consolidated=False)
+    ds = xr.open_zarr(tmp_path / "maps.zarr", consolidated=False).chunk(time=1)
+    with dask.config.set({"array.rechunk.method": "p2p"}):
+        jdf = ds.windstat.jdf(weights=abs(ds.u10).astype(float) if weighted else None)
+        graphs = []
+        store = jdf.to_zarr(tmp_path / "jdf.zarr", compute=False, consolidated=False)
+        store.compute(scheduler=lambda graph, keys: graphs.append(graph) or [None])
+    graph = graphs[0].__dask_graph__() if hasattr(graphs[0], "__dask_graph__") else graphs[0]
+    rank = dask.order.order(graph)
+    names = [key_split(key) for key in sorted(rank, key=rank.get)]
+    read, finished, written = (
+        np.cumsum([name == word or name.startswith(f"{word}-store") for name in names])
+        for word in ("rechunk", "finish", "density")
+    )
+    assert read[-1] >= finished[-1] == written[-1] > 20
+    assert (read - written).max() <= 3
+
+
+def test_series_of_different_types_are_rechunked_without_change(monkeypatch):
+    monkeypatch.setattr(chunks, "CHUNK_BYTES", 2**12)
+    ds = polar(GRID).round(1)
+    ds = ds.assign(ws=ds.ws.astype("f4"), wd=stored(ds, DIMS[::-1]).wd.fillna(999).astype("i2"))
+    call = methodcaller("sector_table", 4, max_speed=8, weights=ds.ws.astype(float) + 1)
+    lazy = call(ds.chunk(time=1).windstat)
+    assert len(lazy.chunks["y"]) > 1
+    xr.testing.assert_allclose(lazy.compute(), call(ds.windstat), rtol=1e-12)
 
 
 def test_cells_are_cut_into_chunks_that_zarr_takes(tmp_path, monkeypatch):

@@ -45,25 +45,28 @@ class Histogram:
         size = count * _split(span / count, _FINE_SPEED)
         return FineBins(self.bottom, span / size, size, periodic=False)
 
+    @property
+    def cube_unit(self) -> float:
+        """The unit of a summary's "fine_cubes", in m³/s³."""
+        return self.top**3 / kernels.TOP_CUBE
+
     def request(self, calm: float = 0.0, drop_undirected: bool = False) -> Request:
         """Return what `add` needs of a tile."""
         split = self.fine_directions.size // self.sectors
         return Request(calm, self.sectors, split, drop_undirected)
 
-    def start(self, cells: int, weighted: bool) -> Summary:
-        """Return empty histograms."""
-        dtype = np.float64 if weighted else np.int32
+    def start(self, cells: int, weighted: bool, cubes: bool = False) -> Summary:
+        """Return empty histograms, which can also sum the `cubes`."""
+        dtype, wide = (np.float64, np.float64) if weighted else (np.int32, np.int64)
         return {
             "fine_speeds": np.zeros((cells, self.fine_speeds.size + 2), dtype),
             "fine_directions": np.zeros((cells, self.fine_directions.size + 2), dtype),
+            "fine_cubes": np.zeros((cells, (self.fine_directions.size + 2) * cubes), wide),
             "joint": np.zeros((cells, self.folds, self.levels + 2, self.sectors + 1), dtype),
         }
 
     def add(self, summary: Summary, tile: Tile) -> None:
-        """Count a tile, whose covariate is each step's fold if there are several.
-
-        A summary that has "fine_cubes" like its fine directions gets the cubed speeds added there.
-        """
+        """Count a tile, whose covariate is each step's fold if there are several."""
         joint, steps, fine = summary["joint"], tile.speed.shape[1], self.fine_speeds
         fold = np.zeros(steps) if self.folds == 1 or tile.covariate is None else tile.covariate[0]
         # A speed that stands for an edge, but is stored just below it, belongs above it.
@@ -73,16 +76,16 @@ class Histogram:
         kernels.add_samples(
             tile.speed,
             tile.bins,
-            np.ones((1, steps), joint.dtype) if tile.weight is None else tile.weight,
+            tile.weight,
             (fold * math.prod(joint.shape[2:])).astype(np.int32),
             (tile.calm, top, slack / fine.width, -self.bottom / fine.width),
             sizes,
             np.empty((3, kernels.RUN), np.uint32),
-            np.empty(kernels.RUN),
+            np.empty(kernels.RUN, joint.dtype),
             summary["fine_speeds"],
             summary["fine_directions"],
             joint.reshape(len(joint), -1),
-            summary.get("fine_cubes", np.empty((len(joint), 0))),
+            summary["fine_cubes"],
         )
 
     def shares(self, summary: Summary, total: np.ndarray, dtype: type = np.float64) -> np.ndarray:

@@ -12,6 +12,7 @@ from numpy.typing import DTypeLike
 
 from windstat._core.arrays.units import Conversion
 from windstat._core.kernels import tiles as kernels
+from windstat._core.kernels.intrinsics import SIDE
 from windstat._core.kernels.samples import AGREEMENT, MAX_SPEED
 
 _FIRST_SENTINEL = 990
@@ -146,8 +147,7 @@ class Record:
         calm = max(float(dtype.type(request.calm)), float(np.finfo(float).tiny))  # Zero is calm.
         if weight is not None:
             _exclude_weightless(speed, weight, tally)
-        factors = np.ones((1, shape[1])) if weight is None else weight
-        kernels.count_samples(speed, factors, calm, fields)
+        kernels.count_samples(speed, weight, calm, fields)
         tally.excluded[:] = shape[1] - tally.valid - tally.missing
         if tally.excluded.any():
             tally.too_fast[:] = np.sum((speed > MAX_SPEED) & (speed < _FIRST_SENTINEL), axis=1)
@@ -162,7 +162,7 @@ class Record:
             _count_undirected(tile, request, tally)
         if request.drop_undirected and tally.undirected.any():
             kept = np.zeros_like(fields)
-            kernels.count_samples(speed, factors, calm, kept)
+            kernels.count_samples(speed, weight, calm, kept)
             fields[:, _WIND_SUMS] = kept[:, _WIND_SUMS]
         return tile, fields
 
@@ -171,22 +171,23 @@ class Record:
     ) -> bool:
         """Fill a tile in one pass, if the record is plain and is stored step by step."""
         conversions, zero = self.storage.conversions, self.storage.zero
-        names = ["speed", "direction"] if request.sectors else ["u", "v"]
-        if list(conversions) != names or speed.shape[1] < 4:
+        if list(conversions) not in (["speed", "direction"], ["u", "v"]) or min(speed.shape) < SIDE:
             return False
-        first, second = pair = [self._series[name] for name in names]
-        stride, plain = (
-            first.stride,
-            (self._series[n].is_plain(cells, conversions[n]) for n in names),
-        )
-        if not (second.stride == stride > 1 and all(plain)):
+        pair = [self._series[name] for name in conversions]
+        stride = pair[0].stride
+        if stride <= 1 or not all(
+            own.stride == stride and own.is_plain(cells, conversion)
+            for own, conversion in zip(pair, conversions.values(), strict=True)
+        ):
             return False
-        a, b = (own.memory[own.starts[cells.start] + steps.start * stride :] for own in pair)
-        if request.sectors:
-            circle, block = (request.sectors, request.split), np.empty((4, len(speed)), np.int32)
-            kernels.transpose_polar(a, b, stride, zero, *circle, block, speed, bins)
-        else:
-            kernels.transpose_lengths(a, b, stride, zero, np.empty((4, len(speed))), speed)
+        wind = [own.memory[own.starts[cells.start] + steps.start * stride :] for own in pair]
+        # A few cells too many, where the arrays go on, leave the vector loops no remainder.
+        room = min(map(len, wind)) - (speed.shape[1] - 1) * stride
+        width = min(len(speed) + -len(speed) % (16 if request.sectors else 4), room)
+        space = np.empty(1, np.intp), np.empty((SIDE, width)), np.empty((SIDE, width), np.int32)
+        polar, vector = (zero, None) if "speed" in conversions else (None, zero)
+        circle = (request.sectors, request.split) if request.sectors else None
+        kernels.read_across(wind[0], wind[1], stride, polar, vector, circle, space, speed, bins)
         return True
 
     def _fill_speeds(self, cells: slice, steps: slice, speed: np.ndarray) -> dict[str, _Rows]:
@@ -253,15 +254,13 @@ class _Series:
         for dim, size in cells.items():
             starts = np.add.outer(starts, strides.get(dim, 0) * np.arange(size))
         self.starts, self.stride, self._rows = starts.ravel(), strides[time], _Buffer()
+        breaks = np.cumsum(np.diff(self.starts, prepend=0, append=[-1] * (SIDE - 1)) != 1)
+        self._adjacent = breaks[SIDE - 1 :] == breaks[: self.starts.size]
 
     def is_plain(self, cells: slice, conversion: Conversion) -> bool:
-        """Tell whether these cells are many and adjacent in memory, and need no conversion."""
-        gaps = np.diff(self.starts[cells])
-        return (
-            gaps.size >= 7
-            and bool((gaps == 1).all())
-            and not conversion.is_needed(self.memory.dtype)
-        )
+        """Tell whether these cells are adjacent in memory, and need no conversion."""
+        adjacent = bool((np.diff(self.starts[cells]) == 1).all())
+        return adjacent and not conversion.is_needed(self.memory.dtype)
 
     def rows(self, cells: slice, steps: slice, conversion: Conversion) -> _Rows:
         """Return contiguous rows of native floats in m/s or degrees."""
@@ -284,10 +283,9 @@ class _Series:
                 self.memory[starts[0] :], (length,), (self.stride * rows.itemsize,)
             )
         elif rows.size:
-            bits = f"u{rows.itemsize}"
-            kernels.transpose(
-                self.memory.view(bits), starts, self.stride, length, rows.view(bits).ravel()
-            )
+            bits, adjacent = f"u{rows.itemsize}", self._adjacent[cells] & (len(starts) >= SIDE)
+            memory, flat = self.memory.view(bits), rows.view(bits).ravel()
+            kernels.transpose(memory, starts, adjacent, self.stride, length, flat)
         return rows
 
 

@@ -11,9 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic, overload, register_jitable
+from numba.extending import register_jitable
 
 from windstat._version import __version__
 
@@ -34,6 +32,11 @@ def vector_kernel(function: _Function) -> _Function:
     return _compile(function, fastmath=set(_REORDERING))
 
 
+def row_kernel(function: _Function) -> _Function:
+    """Compile a `kernel` that allocates nothing, so that others can call it on short rows."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
 def inline(function: _Function) -> _Function:
     """Compile a small function into each kernel that calls it, with that kernel's arithmetic.
 
@@ -49,28 +52,6 @@ def subroutine(function: _Function) -> _Function:
     """
     options = {"fastmath": set(_REORDERING), "_nrt": False, **_ALWAYS}
     return register_jitable(**options)(function)
-
-
-def prefetch(array: np.ndarray, index: int) -> None:
-    """In a kernel, ask the processor to start loading ``array[index]``, which need not exist."""
-
-
-@overload(prefetch, inline="always")
-def _compile_prefetch(array, index):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
-    return lambda array, index: _prefetch(array, index)  # type: ignore[call-arg]
-
-
-@intrinsic
-def _prefetch(_: Any, array: Any, index: Any) -> tuple[Any, Callable[..., None]]:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        start = context.make_array(array)(context, builder, arguments[0]).data
-        place = builder.bitcast(builder.gep(start, [arguments[1]]), ir.IntType(8).as_pointer())
-        options = [ir.IntType(32)(option) for option in (0, 2, 1)]  # to read, into level 2, data
-        kind = ir.FunctionType(ir.VoidType(), [value.type for value in (place, *options)])
-        hint = builder.module.declare_intrinsic("llvm.prefetch", [place.type], kind)
-        builder.call(hint, [place, *options])
-
-    return numba.void(array, index), generate
 
 
 def _compile(function: _Function, **options: Any) -> _Function:

@@ -3,16 +3,17 @@
 import numpy as np
 
 from windstat._core.kernels.compile import kernel
-from windstat._core.kernels.samples import MAX_SPEED
+from windstat._core.kernels.samples import MAX_SPEED, weight_of
 
 RUN = 2048  # samples at a time: enough for one histogram to settle in the fastest cache
+TOP_CUBE = 2.0**30  # Cubes are summed in whole parts of the top's, as integers add faster.
 
 
 @kernel
 def add_samples(
     speed: np.ndarray,
     bins: np.ndarray,
-    weights: np.ndarray,
+    weights: np.ndarray | None,
     fold_starts: np.ndarray,
     limits: tuple[float, float, float, float],
     sizes: tuple[int, int, int, int, int],
@@ -31,8 +32,8 @@ def add_samples(
 
     After the last of its bins, a speed has one for overflow and one for what is not counted. A
     direction has one for being unknown; among the fine ones, another for what is not counted.
-    `fine_cubes`, unless its rows are empty, sums the cubed speeds up to the top by fine direction.
-    `places` and `terms` are work space.
+    `fine_cubes`, unless its rows are empty, sums the cubed speeds up to the top by fine direction,
+    in units that make the top's `TOP_CUBE`. `places` and `terms` are work space.
     """
     calm, top, factor, shift = limits
     overflow, unknown = np.int32(fine_speeds.shape[1] - 2), np.int32(fine_directions.shape[1] - 2)
@@ -41,12 +42,13 @@ def add_samples(
     levels, per_sector = np.float32(sizes[2]), np.float32(1 / sizes[3])
     half, columns = np.float32(0.5), np.float32(sizes[4] + 1)
     by_speed, by_direction, by_both = places[0], places[1], places[2]
+    unit = TOP_CUBE / (top * top * top)
     for cell in range(len(speed)):
         speeds, directions, both = fine_speeds[cell], fine_directions[cell], joint[cell]
         cubes = fine_cubes[cell]
         for first in range(0, speed.shape[1], RUN):
             row, given = speed[cell, first : first + RUN], bins[cell % len(bins), first:]
-            weight, start = weights[cell % len(weights), first:], fold_starts[first:]
+            start = fold_starts[first:]
             for i in range(len(row)):
                 v, last = row[i], overflow - 1.0
                 place = v * factor + shift
@@ -60,14 +62,15 @@ def add_samples(
                 by_direction[i] = angle if fine <= overflow else np.int32(unknown + 1)
                 by_both[i] = start[i] + np.int32(level * columns + column)
             for i in range(len(row) if len(cubes) else 0):
-                terms[i] = weight[i] * (row[i] * row[i] * row[i]) if row[i] <= top else 0.0
-            # Two short loops keep their arrays in registers, where one would not.
+                v = row[i] if (row[i] > 0.0) & (row[i] <= top) else 0.0
+                terms[i] = weight_of(weights, cell, first + i) * ((unit * v) * (v * v))
+            # Short loops keep their arrays in registers, where one long one would not.
             for i in range(len(row)):
-                a, b, w = by_speed[i], by_both[i], weight[i]
-                speeds[a] += w
-                both[b] += w
+                speeds[by_speed[i]] += weight_of(weights, cell, first + i)
             for i in range(len(row)):
-                a = by_direction[i]
-                directions[a] += weight[i]
+                both[by_both[i]] += weight_of(weights, cell, first + i)
+            for i in range(len(row)):
+                k = by_direction[i]
+                directions[k] += weight_of(weights, cell, first + i)
                 if len(cubes):
-                    cubes[a] += terms[i]
+                    cubes[k] += terms[i]

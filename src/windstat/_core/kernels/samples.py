@@ -31,6 +31,14 @@ def is_direction(direction: float) -> bool:
 
 
 @inline
+def weight_of(weights: np.ndarray | None, cell: int, step: int) -> float:
+    """Return a sample's weight, from a row for each cell or one for all. None compiles to 1."""
+    if weights is None:
+        return 1
+    return weights[cell if len(weights) > 1 else 0, np.uint64(step)]
+
+
+@inline
 def wrap_direction(direction: float) -> float:
     """Bring a direction into [0, 360)."""
     wrapped = direction - 360.0 * np.floor(direction / 360.0)

@@ -9,9 +9,16 @@ import math
 
 import numpy as np
 
-from windstat._core.kernels.compile import inline, kernel, prefetch, vector_kernel
+from windstat._core.kernels.compile import inline, kernel, row_kernel, vector_kernel
 from windstat._core.kernels.elementary import arctan_in_turns
-from windstat._core.kernels.samples import MAX_SPEED, from_direction, is_direction, is_speed
+from windstat._core.kernels.intrinsics import SIDE, prefetch, transpose_square
+from windstat._core.kernels.samples import (
+    MAX_SPEED,
+    from_direction,
+    is_direction,
+    is_speed,
+    weight_of,
+)
 
 #: In m/s. Speeds between zero and this are counted, as they are usually calms in disguise.
 NEAR_ZERO = 2e-3
@@ -24,27 +31,38 @@ _ARCTAN_ERROR = 5e-7  # In turns: the polynomial's error and that of single prec
 
 @kernel
 def transpose(
-    memory: np.ndarray, starts: np.ndarray, stride: int, steps: int, rows: np.ndarray
+    memory: np.ndarray,
+    starts: np.ndarray,
+    adjacent: np.ndarray,
+    stride: int,
+    steps: int,
+    rows: np.ndarray,
 ) -> None:
-    """Copy each cell's values, which lie `stride` apart, into its `steps` places in `rows`."""
-    line = _CACHE_LINE // rows.itemsize
-    for first in range(0, steps - 3, 4):
+    """Copy each cell's values, which lie `stride` apart, into its `steps` places in `rows`.
+
+    `adjacent` marks the cells that start `SIDE` neighbours in memory.
+    """
+    cells, line = len(starts), _CACHE_LINE // rows.itemsize
+    for start in range(0, steps, SIDE):
+        first = max(min(start, steps - SIDE), 0)  # The last square overlaps the one before it.
         # The processor does not foresee reads that lie pages apart.
-        for step in range(first + _AHEAD, first + _AHEAD + 4):
-            for cell in range(0, len(starts) + line - 1, line):
-                prefetch(memory, starts[min(cell, len(starts) - 1)] + step * stride)
-        for cell in range(len(starts)):
-            # Unsigned indices spare each access the test for a negative one.
-            at, to = starts[cell] + first * stride, np.uint64(cell * steps + first)
-            prefetch(rows, cell * steps + first + 2 * line)
-            for k in range(4):
-                rows[to + np.uint64(k)] = memory[np.uint64(at + k * stride)]
-    for step in range(steps - steps % 4, steps):
-        for cell in range(len(starts)):
-            rows[cell * steps + step] = memory[starts[cell] + step * stride]
+        for step in range(first + _AHEAD, first + _AHEAD + SIDE):
+            for cell in range(0, cells + line - 1, line):
+                prefetch(memory, starts[min(cell, cells - 1)] + step * stride)
+        for group in range(0, cells, SIDE):
+            left = max(min(group, cells - SIDE), 0)
+            if adjacent[left] and steps >= SIDE:
+                at, to = starts[left] + first * stride, left * steps + first
+                transpose_square(memory, at, stride, rows, to, steps)
+                continue
+            for cell in range(group, min(group + SIDE, cells)):
+                for step in range(first, min(first + SIDE, steps)):
+                    # Unsigned indices spare each access the test for a negative one.
+                    value = memory[np.uint64(starts[cell] + step * stride)]
+                    rows[np.uint64(cell * steps + step)] = value
 
 
-@kernel
+@row_kernel
 def copy_speeds(speeds: np.ndarray, starts: np.ndarray, zero: float, speed: np.ndarray) -> None:
     """Write each speed, or zero if it is within `zero` of that."""
     for cell in range(len(speed)):
@@ -53,7 +71,7 @@ def copy_speeds(speeds: np.ndarray, starts: np.ndarray, zero: float, speed: np.n
             row[i] = 0.0 if abs(source[i]) <= zero else source[i]
 
 
-@kernel
+@row_kernel
 def fill_lengths(
     us: np.ndarray,
     u_starts: np.ndarray,
@@ -66,37 +84,9 @@ def fill_lengths(
     for cell in range(len(speed)):
         u, v, row = us[u_starts[cell] :], vs[v_starts[cell] :], speed[cell]
         for i in range(len(row)):
-            row[i] = _length(u[i], v[i], zero)
-
-
-@kernel
-def transpose_lengths(
-    us: np.ndarray, vs: np.ndarray, stride: int, zero: float, block: np.ndarray, speed: np.ndarray
-) -> None:
-    """Do `transpose` and `fill_lengths` at once, for adjacent cells that start the two arrays.
-
-    That halves the values to transpose. `block` is work space on (4, cell).
-    """
-    (cells, steps), rows, line = speed.shape, speed.reshape(-1), _CACHE_LINE // us.itemsize
-    for start in range(0, steps, 4):
-        first = min(start, steps - 4)
-        for k in range(4):
-            at = np.uint64((first + k) * stride)
-            for cell in range(0, cells + line - 1, line):
-                prefetch(us, (first + k + _AHEAD) * stride + cell)
-                prefetch(vs, (first + k + _AHEAD) * stride + cell)
-            for cell in range(np.uint64(cells)):
-                block[k, cell] = _length(us[at + cell], vs[at + cell], zero)
-        for cell in range(cells):
-            prefetch(rows, cell * steps + first + 16)
-            for k in range(4):
-                rows[np.uint64(cell * steps + first + k)] = block[k, cell]
-
-
-@inline
-def _length(u: float, v: float, zero: float) -> float:
-    length = math.sqrt(np.float64(u) * np.float64(u) + np.float64(v) * np.float64(v))
-    return 0.0 if length <= zero else length
+            x, y = np.float64(u[i]), np.float64(v[i])
+            length = math.sqrt(x * x + y * y)
+            row[i] = 0.0 if length <= zero else length
 
 
 @inline
@@ -110,9 +100,13 @@ def _bin_of(direction: float, sectors: int, split: int) -> np.int32:
     return np.int32(sector * split + within if is_direction(direction) else unknown)
 
 
-@kernel
+@row_kernel
 def bin_directions(
-    directions: np.ndarray, starts: np.ndarray, sectors: int, split: int, bins: np.ndarray
+    directions: np.ndarray,
+    starts: np.ndarray,
+    sectors: int,
+    split: int,
+    bins: np.ndarray,
 ) -> None:
     """Write the bin of each direction in degrees."""
     for cell in range(len(bins)):
@@ -121,42 +115,7 @@ def bin_directions(
             row[i] = _bin_of(np.float64(direction[i]), sectors, split)
 
 
-@kernel
-def transpose_polar(
-    speeds: np.ndarray,
-    directions: np.ndarray,
-    stride: int,
-    zero: float,
-    sectors: int,
-    split: int,
-    block: np.ndarray,
-    speed: np.ndarray,
-    bins: np.ndarray,
-) -> None:
-    """Do `transpose`, `copy_speeds` and `bin_directions` at once, as `transpose_lengths` does.
-
-    The arithmetic then runs while the next steps are on their way from memory.
-    """
-    (cells, steps), line = speed.shape, _CACHE_LINE // speeds.itemsize
-    rows, bin_rows = speed.reshape(-1), bins.reshape(-1)
-    for start in range(0, steps, 4):
-        first = min(start, steps - 4)
-        for k in range(4):
-            at = np.uint64((first + k) * stride)
-            for cell in range(0, cells + line - 1, line):
-                prefetch(speeds, (first + k + _AHEAD) * stride + cell)
-                prefetch(directions, (first + k + _AHEAD) * stride + cell)
-            for cell in range(np.uint64(cells)):
-                block[k, cell] = _bin_of(np.float64(directions[at + cell]), sectors, split)
-        for cell in range(cells):
-            prefetch(rows, cell * steps + first + 16)
-            for k in range(4):
-                to = np.uint64(cell * steps + first + k)
-                value = speeds[np.uint64((first + k) * stride + cell)]
-                rows[to], bin_rows[to] = 0.0 if abs(value) <= zero else value, block[k, cell]
-
-
-@kernel
+@row_kernel
 def bin_vectors(
     us: np.ndarray,
     u_starts: np.ndarray,
@@ -196,8 +155,61 @@ def bin_vectors(
                     row[i] = _bin_of(exact, sectors, split)
 
 
+@row_kernel
+def read_across(
+    first: np.ndarray,
+    second: np.ndarray,
+    stride: int,
+    polar_zero: float | None,
+    vector_zero: float | None,
+    circle: tuple[int, int] | None,
+    space: tuple[np.ndarray, np.ndarray, np.ndarray],
+    speed: np.ndarray,
+    bins: np.ndarray,
+) -> None:
+    """Fill a tile from two arrays that start with its cells, and whose steps lie `stride` apart.
+
+    They are speed and direction, or components, by which `zero` is given; what None rules out is
+    not compiled. `SIDE` steps at a time are read into `space` and transposed from there, so the
+    arithmetic runs while the next are on their way from memory. `circle` is the sectors and split.
+    """
+    (cells, steps), (start, speeds, sectors) = speed.shape, space
+    line, width = _CACHE_LINE // first.itemsize, speeds.shape[1]
+    for square in range(0, steps, SIDE):
+        top = min(square, steps - SIDE)
+        for k in range(SIDE):
+            start[0], row, bin_row = (top + k) * stride, speeds[k : k + 1], sectors[k : k + 1]
+            for cell in range(0, cells + line - 1, line):
+                prefetch(first, start[0] + _AHEAD * stride + cell)
+                prefetch(second, start[0] + _AHEAD * stride + cell)
+            if polar_zero is not None:
+                copy_speeds(first, start, polar_zero, row)
+                if circle is not None:
+                    bin_directions(second, start, circle[0], circle[1], bin_row)
+            if vector_zero is not None:
+                fill_lengths(first, start, second, start, vector_zero, row)
+                if circle is not None:
+                    bin_vectors(first, start, second, start, circle[0], circle[1], bin_row)
+        for group in range(0, cells, SIDE):
+            left = min(group, cells - SIDE)
+            _put_square(speeds, left, width, speed, left * steps + top, steps)
+            if circle is not None:
+                _put_square(sectors, left, width, bins, left * steps + top, steps)
+
+
+@inline
+def _put_square(
+    rows: np.ndarray, at: int, width: int, tile: np.ndarray, to: int, steps: int
+) -> None:
+    for cell in range(SIDE):
+        prefetch(tile, to + cell * steps + SIDE + _CACHE_LINE // tile.itemsize)
+    transpose_square(rows, at, width, tile, to, steps)
+
+
 @vector_kernel
-def count_samples(speed: np.ndarray, weights: np.ndarray, calm: float, tally: np.ndarray) -> None:
+def count_samples(
+    speed: np.ndarray, weights: np.ndarray | None, calm: float, tally: np.ndarray
+) -> None:
     """Write each cell's counts and its weighted sums of speed**n, in the order of `Tally`.
 
     Runs in which all is valid and nothing is calm, as most are, take a single short loop.
@@ -206,11 +218,10 @@ def count_samples(speed: np.ndarray, weights: np.ndarray, calm: float, tally: np
     for cell in range(len(speed)):
         valid = missing = calms = near_zero = c0 = c1 = c3 = s0 = s1 = s2 = s3 = 0.0
         for first in range(0, speed.shape[1], _RUN):
-            row, weight = speed[cell, first : first + _RUN], weights[cell % len(weights), first:]
-            others = 0
+            row, others = speed[cell, first : first + _RUN], 0
             for i in range(len(row)):
                 windy = (row[i] >= calm) & (row[i] <= MAX_SPEED)
-                v, w = (row[i], weight[i]) if windy else (0.0, 0.0)
+                v, w = (row[i], 1.0 * weight_of(weights, cell, first + i)) if windy else (0.0, 0.0)
                 s0, s1, s2, s3 = s0 + w, s1 + w * v, s2 + (w * v) * v, s3 + (w * v) * (v * v)
                 others += v < plain
             valid += len(row)
@@ -221,7 +232,7 @@ def count_samples(speed: np.ndarray, weights: np.ndarray, calm: float, tally: np
                 missing += 0.0 if v == v else 1.0
                 calms += 1.0 if is_calm else 0.0
                 near_zero += 1.0 if (abs(v) < NEAR_ZERO) & (abs(v) >= calm) else 0.0
-                v, w = (v, weight[i]) if is_calm else (0.0, 0.0)
+                v, w = (v, 1.0 * weight_of(weights, cell, first + i)) if is_calm else (0.0, 0.0)
                 c0, c1, c3 = c0 + w, c1 + w * v, c3 + (w * v) * (v * v)
         own = tally[cell]
         own[0], own[1], own[2], own[3], own[4], own[5] = valid, missing, calms, near_zero, c0, c1

@@ -88,10 +88,8 @@ class JointDensity(Statistic):
         return self._histogram.request(self.calm, self.drop_undirected)
 
     def start(self, cells: int, weighted: bool) -> Summary:
-        summary = self._histogram.start(cells, weighted) | self._overflow.start(cells)
-        if self.steps * self.days_per_step > _DAYS_FOR_SECTORS[0]:
-            summary["fine_cubes"] = np.zeros(summary["fine_directions"].shape)
-        return summary
+        cubes = self.steps * self.days_per_step > _DAYS_FOR_SECTORS[0]
+        return self._histogram.start(cells, weighted, cubes) | self._overflow.start(cells)
 
     def add(self, summary: Summary, tile: Tile) -> None:
         overflow = summary["fine_speeds"][:, -2].copy()
@@ -191,6 +189,7 @@ class JointDensity(Statistic):
             / total[:, None]
             for name in ("fine_directions", "fine_cubes")
         )
+        cubes *= self._histogram.cube_unit
         mass -= shares[:, -1, :-1] @ within
         if tally.undirected.any():
             added = (shares[..., -1:] * direction_shares(shares[..., :-1]))[:, :-1] @ within

@@ -55,24 +55,13 @@ class Tilt:
         """
         within, cubes = sector_weights(masses.shape[2]), self.powers[2].astype(np.float32)
         overlap = (within[:, :, None] * within[:, None]).reshape(len(within), -1)
-        cells, columns = (
-            np.flatnonzero(strength),
-            np.ones((len(masses), len(within), 1), np.float32),
-        )
-        slack = np.zeros_like(goal)
-
-        def sums_after(slopes: np.ndarray, means: np.ndarray) -> np.ndarray:
-            sums = np.zeros((cells.size, 3, len(within)), np.float32)
-            kernels.tilt_directions(
-                masses, cells, factors, cubes, slopes.astype("f4"), means.astype("f4"), sums
-            )
-            return np.maximum(sums.transpose(1, 0, 2), 1e-30, dtype=float)
-
+        cells, slack = np.flatnonzero(strength), np.zeros_like(goal)
+        speeds = speed_marginal(masses, len(within))
         for number in range(_MOST_ROUNDS):
-            factors = self.factors((masses @ columns)[..., 0].astype(float), cells)
-            mass, cube, sixth = (
-                sums_after(*np.zeros((2, cells.size, len(within)))) * columns[cells, :, 0]
-            )
+            factors = self.factors(speeds, cells)[cells].astype(np.float32)
+            sums = np.zeros((cells.size, 3, len(within)), np.float32)
+            kernels.sum_directions(masses, cells, factors, cubes, sums)
+            mass, cube, sixth = np.maximum(sums.transpose(1, 0, 2), 1e-30, dtype=float)
             error = np.nan_to_num(np.log((cube @ within) / (mass @ within) / goal[cells]))
             if number == 0:
                 slack[cells] = (1 - strength[cells, None]) * np.abs(error)
@@ -86,8 +75,8 @@ class Tilt:
             change = np.sign(error) * np.clip(excess - _AIMED_AT, 0, 1)
             step = -np.linalg.solve(slopes[going], change[going, :, None])[..., 0] @ within.T
             cells = cells[going]
-            columns[cells, :, 0] = mass[going] / sums_after(step, (cube / mass)[going])[0]
-        masses *= columns.transpose(0, 2, 1)
+            tilts = np.stack([step, (cube / mass)[going], mass[going]], axis=1, dtype=np.float32)
+            kernels.tilt_directions(masses, cells, factors[going], cubes, tilts, sums[0, 0], speeds)
 
 
 @cache

@@ -82,41 +82,59 @@ def match_moments(
             factor[i] = factor[i] / s if mass[i] > 0.0 else 0.0
 
 
+@kernel
+def sum_directions(
+    masses: np.ndarray, chosen: np.ndarray, factors: np.ndarray, cubes: np.ndarray, sums: np.ndarray
+) -> None:
+    """Add each direction's masses times the levels' `factors` and cube**0 to cube**2 to `sums`."""
+    for k in range(len(chosen)):
+        own, first, second, third = masses[chosen[k]], sums[k, 0], sums[k, 1], sums[k, 2]
+        for level in range(len(cubes)):
+            factor, cube = factors[k, level], cubes[level]
+            for i in range(len(first) if factor > 0 else 0):
+                m = own[level, i] * factor
+                first[i] += m
+                second[i] += m * cube
+                third[i] += m * cube * cube
+
+
 @vector_kernel
 def tilt_directions(
     masses: np.ndarray,
     chosen: np.ndarray,
     factors: np.ndarray,
     cubes: np.ndarray,
-    slopes: np.ndarray,
-    means: np.ndarray,
-    sums: np.ndarray,
+    tilts: np.ndarray,
+    scale: np.ndarray,
+    speeds: np.ndarray,
 ) -> None:
-    """Multiply by exp(slope (cube - mean)), with one of each for every direction.
+    """Multiply by exp(slope (cube - mean)), keep each direction's mass, and write the marginal.
 
-    Then add the sums of factor times cube**0 to cube**2 in each direction to `sums`. The
-    exponential is a rational function that is bounded, and near it for small exponents.
+    `tilts` holds each direction's slope, mean and mass, the last as `sum_directions` gives it. The
+    exponential is a rational function that is bounded, and near it for small exponents. `scale` is
+    work space.
     """
-    one, half = np.float32(1), np.float32(0.5)
+    one, half, width = np.float32(1), np.float32(0.5), masses.shape[2]
     for k in range(len(chosen)):
-        slope, mean, first, second, third = slopes[k], means[k], sums[k, 0], sums[k, 1], sums[k, 2]
+        slope, mean, own = tilts[k, 0], tilts[k, 1], masses[chosen[k]]
+        for i in range(width):
+            scale[i] = 1e-30
         for level in range(len(cubes)):
-            row, factor, cube = (
-                masses[chosen[k], level],
-                np.float32(factors[chosen[k], level]),
-                cubes[level],
-            )
-            for i in range(len(row) if factor > 0 else 0):
+            factor, cube = factors[k, level], cubes[level]
+            for i in range(width if factor > 0 else 0):
                 x = slope[i] * (cube - mean[i])
                 x = x if x < one else one
                 series = one + abs(x) * (one + abs(x) * half)
-                row[i] *= series if x > 0 else one / series
-                m = row[i] * factor
-                first[i], second[i], third[i] = (
-                    first[i] + m,
-                    second[i] + m * cube,
-                    third[i] + m * cube * cube,
-                )
+                own[level, i] *= series if x > 0 else one / series
+                scale[i] += own[level, i] * factor
+        for i in range(width):
+            scale[i] = tilts[k, 2, i] / scale[i]
+        for level in range(len(cubes)):
+            total = np.float32(0)
+            for i in range(width if factors[k, level] > 0 else 0):
+                own[level, i] *= scale[i]
+                total += own[level, i]
+            speeds[chosen[k], level] = total
 
 
 @kernel

@@ -6,6 +6,7 @@
 import numpy as np
 
 from windstat._core.kernels.compile import kernel
+from windstat._core.kernels.intrinsics import prefetch
 from windstat._core.kernels.samples import is_speed
 
 # Speeds that come from float32 components repeat only this closely.
@@ -51,6 +52,7 @@ def sort_into_groups(
             group = owners[np.uint32(own[i])]
             place = ends[group]
             ends[group], rows[place] = place + np.uint64(group < count), source[i]
+            prefetch(rows, place + np.uint64(16))
         for group in range(count):
             for place in range(ends[group], np.uint64((cell * count + group + 1) * width)):
                 rows[place] = np.nan

@@ -33,7 +33,7 @@ def fit_rows(
     t is ``ln(values / extreme)`` or ``sign * (values - extreme)``, and must not be positive.
     `weights` has a row for each row of `values`, or one for all.
     """
-    buffer = np.empty(values.shape[1])
+    buffer, terms = np.empty(values.shape[1]), np.empty(values.shape[1])
     for row in range(values.shape[0]):
         v, t, origin = values[row], buffer[: size[row]], extreme[row]
         if logarithm:
@@ -42,11 +42,11 @@ def fit_rows(
         else:
             for i in range(t.size):
                 t[i] = sign * (v[i] - origin)
-        fitted[0, row], fitted[1, row] = _solve(t, weights[row % weights.shape[0]])
+        fitted[0, row], fitted[1, row] = _solve(t, weights[row % weights.shape[0]], terms)
 
 
 @subroutine
-def _solve(t: np.ndarray, w: np.ndarray) -> tuple[float, float]:
+def _solve(t: np.ndarray, w: np.ndarray, terms: np.ndarray) -> tuple[float, float]:
     """Solve sum(t e**kt) / sum(e**kt) - mean(t) = 1/k within a bracket.
 
     One pass over the samples gives the Taylor series of sum(e**kt) about a trial k, on which
@@ -60,7 +60,9 @@ def _solve(t: np.ndarray, w: np.ndarray) -> tuple[float, float]:
     k = min(max(math.pi / math.sqrt(6 * abs(squares / count - mean * mean)), low), high)
     centre = mean + np.euler_gamma / k
     for _ in range(_MAX_STEPS):
-        sums = _tilted_moments(t, w, k, centre)
+        for i in range(t.size):  # One loop for this and the sums would run out of registers.
+            terms[i] = w[i] * exp(k * t[i])
+        sums = _moments(t, terms, k, centre)
         step, rising = 0.0, k * (centre - mean) + sums[1] / sums[0] < 1
         for _ in range(4):
             mass = first = second = 0.0
@@ -82,11 +84,11 @@ def _solve(t: np.ndarray, w: np.ndarray) -> tuple[float, float]:
 
 
 @subroutine
-def _tilted_moments(t: np.ndarray, w: np.ndarray, k: float, centre: float) -> tuple[float, ...]:
-    """Return the sums of w e**kt z**j for j from 0 to 8, where z = k (t - centre)."""
+def _moments(t: np.ndarray, w: np.ndarray, k: float, centre: float) -> tuple[float, ...]:
+    """Return the sums of w z**j for j from 0 to 8, where z = k (t - centre)."""
     s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = s8 = 0.0
     for i in range(t.size):
-        even, z = w[i] * exp(k * t[i]), k * (t[i] - centre)
+        even, z = w[i], k * (t[i] - centre)
         square = z * z
         s0, s1, even = s0 + even, s1 + even * z, even * square
         s2, s3, even = s2 + even, s3 + even * z, even * square
