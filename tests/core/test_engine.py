@@ -258,6 +258,14 @@ def test_series_of_different_types_are_rechunked_without_change(monkeypatch):
     xr.testing.assert_allclose(lazy.compute(), call(ds.windstat), rtol=1e-12)
 
 
+def test_counts_beyond_sixteen_bits_survive_merging(monkeypatch):
+    monkeypatch.setattr(chunks, "CHUNK_BYTES", 2**18)
+    steady = xr.Dataset({"ws": ("time", np.full(10**5, 7.3)), "wd": ("time", np.full(10**5, 91.0))})
+    lazy = steady.chunk(time=20_000).windstat.sector_table()
+    assert any(key_split(key) == "merge" for key in lazy.__dask_graph__())
+    xr.testing.assert_allclose(lazy.compute(), steady.windstat.sector_table())
+
+
 def test_cells_are_cut_into_chunks_that_zarr_takes(tmp_path, monkeypatch):
     monkeypatch.setattr(chunks, "CHUNK_BYTES", 2**18)
     ds = maps(50).isel(y=slice(37))

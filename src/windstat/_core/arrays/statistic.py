@@ -82,7 +82,7 @@ class Statistic(ABC):
 
     def merge(self, first: Summary, second: Summary) -> Summary:
         """Return the summary of two periods of the same cells."""
-        return {name: first[name] + second[name] for name in first}
+        return {name: np.add(a, second[name], dtype=_full_type(a)) for name, a in first.items()}
 
     @abstractmethod
     def finish(self, summary: Summary, tally: Tally, out: Summary) -> None:
@@ -157,22 +157,22 @@ class Partial(NamedTuple):
 
 def summarise(statistic: Statistic, record: Record) -> Partial:
     """Summarise one period of a record."""
-    return Partial(*_summarise(statistic, record, slice(0, record.cells)), record.shape)
+    summary, tally = _summarise(statistic, record, slice(0, record.cells))
+    return Partial(_packed(summary), tally, record.shape)
 
 
 def merge(statistic: Statistic, first: Partial, second: Partial) -> Partial:
     """Join the summaries of two periods."""
     summary = statistic.merge(first.summary, second.summary)
-    return Partial(summary, first.tally + second.tally, first.shape)
+    return Partial(_packed(summary), first.tally + second.tally, first.shape)
 
 
 def finish(statistic: Statistic, whole: Partial) -> Summary:
     """Return the outputs for the summary of a whole record."""
 
     def work(cells: slice, out: Summary) -> None:
-        statistic.finish(
-            _of(whole.summary, cells), _account(statistic, whole.tally[cells], out), out
-        )
+        summary = {n: np.asarray(a, _full_type(a)) for n, a in _of(whole.summary, cells).items()}
+        statistic.finish(summary, _account(statistic, whole.tally[cells], out), out)
 
     batch = _BATCH_BYTES // summary_bytes(statistic, weighted=True)
     return _in_batches(statistic, whole.shape, work, batch, batch)
@@ -244,6 +244,20 @@ def _cautions(tally: Tally) -> np.ndarray:
         Caution.CONTRADICTED_DIRECTIONS: tally.contradicted > _MOST_CONTRADICTED * windy,
     }
     return np.dot(list(map(int, found)), list(found.values()))
+
+
+def _packed(summary: Summary) -> Summary:
+    """Halve the 32-bit counts that fit in 16, as a summary may wait long for its partner."""
+    return {
+        name: a.astype(np.int16)
+        if a.dtype == np.int32 and a.view("u4").max(initial=0) < 2**15
+        else a
+        for name, a in summary.items()
+    }
+
+
+def _full_type(array: np.ndarray) -> DTypeLike:
+    return np.int32 if array.dtype == np.int16 else array.dtype
 
 
 def _of(arrays: Summary, cells: slice) -> Summary:
