@@ -70,6 +70,11 @@ def assemble(
 ) -> xr.Dataset:
     """Make a Dataset of variables and coordinates that are known to agree."""
     kept = {name: _portable(coord) for name, coord in coords.items() if name not in variables}
+    if lazy := [name for name, coord in kept.items() if is_lazy(coord)]:
+        # xarray's `chunks` and `map_blocks` refuse a Dataset whose chunks disagree.
+        chunks = {dim: c for v in variables.values() for dim, c in v.chunksizes.items()}
+        for name in lazy:
+            kept[name] = kept[name].chunk({d: chunks[d] for d in kept[name].dims if d in chunks})
     own = {name: index for name, index in indexes.items() if name in kept}
     return xr.Dataset(_as_leaves(dict(variables)), xr.Coordinates(kept, own), attrs)
 
