@@ -100,6 +100,8 @@ class Accessor:
     fit = Method("_distributions.labelled.fit")
     compare = Method("_distributions.labelled.compare")
     maxima = Method("_distributions.labelled.maxima")
+    peaks = Method("_distributions.labelled.peaks")
+    extremes = Method("_distributions.labelled.extremes")
     field = Method("_field.labelled.field")
     cross_validate = Method("_field.labelled.cross_validate")
     narx = Method("_sysid.labelled.narx")
@@ -118,6 +120,7 @@ class Accessor:
     quantile = Query(distribution=_FIT)
     entropy = Query(distribution=_FIT)
     return_level = Query(distribution="_distributions.labelled.return_level")
+    return_period = Query(distribution="_distributions.labelled.return_level")
 
     predict = Query(narx="_sysid.labelled.prediction")
     simulate = Query(narx="_sysid.labelled.prediction")

@@ -3,10 +3,12 @@ import zipfile
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import signal, special
 
 from windstat._distributions.arrays.models import MODELS
 
-EVERY_METHOD = [(name, method) for name, model in MODELS.items() for method in model.methods]
+RECORD_MODELS = [name for name in MODELS if name not in ("gpd", "exponential")]
+EVERY_METHOD = [(name, method) for name in RECORD_MODELS for method in MODELS[name].methods]
 
 
 def record(values):
@@ -42,3 +44,14 @@ def helgoland(data):
     days = pd.to_datetime((stamp // 100).astype(str), format="%Y%m%d")
     time = (days + pd.to_timedelta(stamp % 100, "h")).to_numpy()
     return xr.DataArray(table["F"].to_numpy(), {"time": time}, name="wind_speed")
+
+
+def stormy_wind(years, cells=1, shape=2.0, seed=0, per_day=24):
+    """Return autocorrelated, seasonal Weibull wind on (cell, time), from the start of 2000."""
+    steps, memory = round(years * 365.25 * per_day), np.exp(-1.2 / per_day)
+    shocks = np.random.default_rng(seed).standard_normal((cells, steps))
+    normal = signal.lfilter([np.sqrt(1 - memory**2)], [1, -memory], shocks)
+    season = 1 + 0.2 * np.cos(2 * np.pi * np.arange(steps) / (365.25 * per_day))
+    speeds = 8 * (-np.log(special.ndtr(normal))) ** (1 / shape) * season
+    time = pd.date_range("2000", periods=steps, freq=pd.Timedelta(days=1) / per_day)
+    return record(speeds).assign_coords(time=time)

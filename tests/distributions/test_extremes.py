@@ -3,9 +3,12 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 
+import windstat
 from tests.distributions.helpers import helgoland, log_likelihood, record, weibull_sample
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*doubtful_shape")
 
 
 def gev_sample(shape, size, seed=0):
@@ -166,11 +169,83 @@ def test_return_levels_of_a_whole_record(network):
     assert_allclose(chance, 1 / (50 * 8766))
 
 
-def test_intervals_cover_the_true_level():
-    fit = record(gev_sample(0, (300, 50))).windstat.fit("gumbel")
-    levels = fit.windstat.return_level(50, confidence=0.9, resamples=300)
-    truth = stats.gumbel_r.ppf(0.98, 25, 2)
-    assert 0.83 < ((levels["lower"] < truth) & (truth < levels["upper"])).mean() < 0.95
+@pytest.mark.filterwarnings("ignore::windstat.CautionWarning")
+@pytest.mark.parametrize(
+    ("model", "method", "size", "truth"),
+    [
+        ("gumbel", "mle", 10, stats.gumbel_r(25, 2)),
+        ("gumbel", "lmoments", 50, stats.gumbel_r(25, 2)),
+        ("gev", "mle", 20, stats.genextreme(0.2, 25, 2)),
+        ("gev", "lmoments", 10, stats.genextreme(-0.1, 25, 2)),
+        ("gev", "penalised", 20, stats.genextreme(-0.1, 25, 2)),
+        ("weibull", "mle", 10, stats.weibull_min(5, scale=25)),
+    ],
+)
+def test_each_side_of_an_interval_misses_as_often_as_it_says(model, method, size, truth):
+    fit = record(truth.rvs((600, size), random_state=1).clip(1, 119)).windstat.fit(model, method)
+    levels = fit.windstat.return_level(50, confidence=0.9, resamples=200)
+    for missed in (levels["upper"] < truth.ppf(0.98), levels["lower"] > truth.ppf(0.98)):
+        assert 0.01 < missed.mean() < 0.075
+
+
+def test_a_wavelet_does_not_bound_what_lies_beyond_its_record():
+    fit = record(gev_sample(0, 50)).windstat.fit("wavelet")
+    upper = fit.windstat.return_level([4, 50], confidence=0.95, resamples=40)["upper"]
+    assert np.isfinite(upper).values.tolist() == [True, False]
+
+
+def test_wild_gev_fits_carry_a_caution_and_penalised_ones_are_tame():
+    short = record(gev_sample(0, (400, 10)))
+    with pytest.warns(windstat.CautionWarning, match="method='penalised'"):
+        plain = short.windstat.fit("gev")
+    level = plain.windstat.return_level(50)
+    assert level.max() > 100
+    assert level.where(plain["caution"] == 0).max() < 50
+    assert short.windstat.fit("gev", "penalised").windstat.return_level(50).max() < 50
+    assert not record(gev_sample(-0.1, (50, 100))).windstat.fit("gev")["caution"].any()
+
+
+def test_the_penalised_fit_maximises_the_likelihood_times_a_beta_density():
+    speeds = gev_sample(0.3, 15)
+
+    def cost(p):
+        return -stats.genextreme.logpdf(speeds, -p[2], *p[:2]).sum() - stats.beta.logpdf(
+            p[2] + 0.5, 7, 7
+        )
+
+    peer = optimize.fmin(cost, [25, 2, 0.1], xtol=1e-6, ftol=1e-10, disp=False)
+    fit = record(speeds).windstat.fit("gev", "penalised")
+    assert_allclose([fit["location"], fit["scale"], fit["shape"]], peer, rtol=1e-4)
+
+
+@pytest.mark.parametrize("model", ["gumbel", "gumbel_min", "gev"])
+def test_return_periods_invert_return_levels(model, no_compute):
+    with no_compute():
+        fit = daily(12).chunk(station=1).windstat.maxima().windstat.fit(model).windstat
+        periods = fit.return_period(speed=fit.return_level([2, 50, 1e4]))
+    assert_allclose(periods, [[2, 50, 1e4]] * 2)
+    assert periods.attrs["units"] == "year"
+
+
+def test_return_periods_in_years_and_beyond_an_upper_bound(network):
+    fit = network.windstat.fit(sectors=2).windstat
+    level = fit.return_level(50, samples_per_year=8766)
+    assert_allclose(fit.return_period(level, samples_per_year=8766), 50)
+    bounded = record(gev_sample(-0.2, 200)).windstat.fit("gev", "lmoments").windstat
+    with pytest.warns(UserWarning, match="200 undated samples"):
+        assert bounded.return_period(speed=[0, 100]).values.tolist() == [1, np.inf]
+
+
+def test_a_long_undated_record_is_not_taken_for_yearly_maxima():
+    with pytest.warns(UserWarning, match="8,760 undated samples"):
+        record(weibull_sample(2, 8, 8760)).chunk().windstat.fit().windstat.return_level(50)
+
+
+def test_maxima_that_never_saw_a_month_carry_a_caution():
+    ds = daily(4)
+    ds["wind_speed"][ds["time"].dt.month == 1, 0] = np.nan
+    with pytest.warns(windstat.CautionWarning, match="seasonal_gap"):
+        assert (ds.windstat.maxima()["caution"] > 0).values.tolist() == [True, False]
 
 
 @pytest.mark.parametrize(

@@ -3,8 +3,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
-from tests.distributions.helpers import EVERY_METHOD, record, weibull_sample
-from windstat._distributions.arrays.models import MODELS
+from tests.distributions.helpers import EVERY_METHOD, RECORD_MODELS, record, weibull_sample
 
 LAYOUTS = ["weibull", "finsler", "weibull_mixture", "wavelet", "gev"]
 
@@ -89,7 +88,7 @@ def test_sectors_add_up_to_the_records_power(network):
 
 
 @pytest.mark.parametrize("sectors", [None, 3])
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", RECORD_MODELS)
 def test_lazy_fits_compute_nothing_and_equal_those_in_memory(network, no_compute, model, sectors):
     with no_compute():
         fit = network.chunk(time=170, station=4).windstat.fit(model, sectors=sectors)

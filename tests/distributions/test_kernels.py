@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -18,9 +20,10 @@ def test_exp_and_log_equal_numpys(x):
 @pytest.mark.parametrize(
     ("kernel", "point"),
     [
-        (gev.fill_likelihood, [0.1, 0.4, -0.2]),
-        (gev.fill_likelihood, [0.1, 0.4, 0.0]),
-        (gev.fill_likelihood, [0.1, 0.4, 0.008]),
+        (partial(gev.fill_likelihood, 1.0), [0.1, 0.4, -0.2]),
+        (partial(gev.fill_likelihood, 1.0), [0.1, 0.4, 0.0]),
+        (partial(gev.fill_likelihood, 1.0), [0.1, 0.4, 0.008]),
+        (partial(gev.fill_likelihood, 0.0), [0.1, 0.4, -0.2]),
         (mixture.fill_likelihood, [0.3, -0.5, 0.1, 0.6, 0.2]),
     ],
 )

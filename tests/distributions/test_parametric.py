@@ -30,7 +30,12 @@ def exact_weibull_shape(v):
 
 @pytest.mark.parametrize(
     ("model", "peer"),
-    [("weibull", stats.weibull_min), ("lognormal", stats.lognorm), ("gamma", stats.gamma)],
+    [
+        ("weibull", stats.weibull_min),
+        ("lognormal", stats.lognorm),
+        ("gamma", stats.gamma),
+        ("inverse_gaussian", stats.invgauss),
+    ],
 )
 def test_likelihood_fits_equal_scipys(model, peer):
     fit = record(SPEEDS).windstat.fit(model)
@@ -207,3 +212,33 @@ def test_real_records_reach_the_peak_of_the_likelihood(data):
     for speeds in records:
         expected = exact_weibull_shape(speeds[(speeds > 0) & (speeds <= 120)])
         assert_allclose(record(speeds).windstat.fit()["shape"], expected, rtol=1e-10)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize(("shape", "power"), [(1, 2.2), (0.4, 4), (5, 0.8), (2, -3)])
+def test_the_generalised_gamma_equals_scipys(shape, power):
+    speeds = stats.gengamma.rvs(shape, power, scale=3, size=1500, random_state=0)
+    fit = record(speeds).windstat.fit("generalised_gamma")
+    peer = stats.gengamma.fit(speeds, shape, power, floc=0, scale=3)
+    assert_allclose([fit["shape"], fit["power"], 0, fit["scale"]], peer, rtol=1e-2)
+    assert log_likelihood(fit, speeds) >= stats.gengamma.logpdf(speeds, *peer).sum() - 1e-8
+
+
+def test_the_generalised_gamma_comes_close_to_its_lognormal_limit():
+    speeds = 5 * np.exp(0.5 * special.ndtri(np.linspace(0, 1, 2001)[1::2]))
+    fit, limit = (record(speeds).windstat.fit(m) for m in ("generalised_gamma", "lognormal"))
+    q = [0.01, 0.5, 0.99]
+    assert_allclose(fit.windstat.quantile(q), limit.windstat.quantile(q), rtol=0.015)
+
+
+@pytest.mark.parametrize(
+    ("model", "truth"),
+    [
+        ("generalised_gamma", stats.gengamma(2, 1.5, scale=2)),
+        ("inverse_gaussian", stats.invgauss(0.2, scale=15)),
+    ],
+)
+def test_whole_speeds_fitted_as_intervals_give_the_unrounded_wind(model, truth):
+    speeds = truth.ppf(np.linspace(0, 1, 8001)[1::2]).round()
+    fit, q = record(speeds).windstat.fit(model, resolution=1), [0.05, 0.5, 0.99]
+    assert_allclose(fit.windstat.quantile(q), truth.ppf(q), rtol=0.005)

@@ -4,8 +4,9 @@ import xarray as xr
 from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
-from tests.distributions.helpers import mixture_sample, record, weibull_sample
-from windstat._distributions.arrays.models import MODELS
+from tests.distributions.helpers import RECORD_MODELS, mixture_sample, record, weibull_sample
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*undated samples")
 
 SPEEDS = mixture_sample([(0.6, 2.5, 4), (0.4, 5, 11)], 2000)
 PEERS = {
@@ -15,6 +16,8 @@ PEERS = {
     "gumbel": lambda f: stats.gumbel_r(f["location"], f["scale"]),
     "gumbel_min": lambda f: stats.gumbel_l(f["location"], f["scale"]),
     "gev": lambda f: stats.genextreme(-f["shape"], f["location"], f["scale"]),
+    "generalised_gamma": lambda f: stats.gengamma(f["shape"], f["power"], scale=f["scale"]),
+    "inverse_gaussian": lambda f: stats.invgauss(f["shape"], scale=f["scale"]),
 }
 
 
@@ -40,6 +43,12 @@ def test_gev_answers_for_every_sign_of_the_shape(shape):
     assert_matches(fit, stats.genextreme(-shape, 20, 3))
 
 
+def test_the_generalised_gamma_answers_for_a_negative_power():
+    fit = record(SPEEDS).windstat.fit("generalised_gamma").assign(shape=3.0, scale=9.0, power=-2.0)
+    assert_matches(fit, stats.gengamma(3, -2, scale=9))
+    assert fit.windstat.moment(6) == np.inf
+
+
 def test_a_heavy_tail_has_no_high_moments():
     fit = record(SPEEDS).windstat.fit("gev").assign(shape=0.4)
     assert np.isfinite(fit.windstat.moment(2))
@@ -59,7 +68,7 @@ def test_answers_follow_from_the_density(model):
     assert_allclose(answer.cdf(answer.quantile(q)), q, atol=1e-12)
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", RECORD_MODELS)
 def test_far_and_missing_arguments(model):
     answer = record([SPEEDS, SPEEDS * np.nan]).windstat.fit(model).windstat
     speeds, nan = [-np.inf, -1e4, np.nan, np.inf], [np.nan] * 4

@@ -136,6 +136,17 @@ CASES = {
         lambda ds: gumbel(ds).windstat.return_level([10, 50], confidence=0.9, resamples=50),
         drawn("lower", "upper"),
     ),
+    "peaks": (
+        decade,
+        lambda ds: ds.windstat.peaks("97%"),
+        lambda ds: [ds.windstat.fit("gpd", "penalised").windstat.return_level(50)],
+    ),
+    "gpd": (
+        decade,
+        lambda ds: ds.windstat.peaks(13).windstat.fit("gpd", power=2),
+        lambda fit: [fit.windstat.return_level(50), fit.windstat.return_period(17)],
+    ),
+    "extremes": (decade, lambda ds: ds.windstat.extremes([10, 50]), drawn("lower", "upper")),
     "flags": (network, lambda ds: ds.windstat.check(), drawn("wind_speed")),
     "field": (network, field, ask_field),
     "cross_validation": (

@@ -145,6 +145,7 @@ def test_gaps_are_no_change_of_step(rng, missing):
 @pytest.mark.parametrize("sectors", [None, 2])
 @pytest.mark.parametrize(("model", "method"), EVERY_METHOD)
 def test_weights_are_repeats_in_every_estimator(rng, model, method, sectors):
+    warnings.filterwarnings("ignore", ".*doubtful_shape")  # No GEV suits a wind with two peaks.
     speed = np.append(4 * rng.weibull(2.5, 1500), 12 * rng.weibull(6, 1500))
     repeats = np.append(rng.integers(0, 3, 1500), rng.integers(2, 5, 1500))
     ds = record(speed, rng.uniform(0, 360, 3000)).drop_vars("time")

@@ -15,6 +15,7 @@ class Status(IntEnum):
     OUT_OF_RANGE = 6
     UNSTABLE = 7
     DIVERGED = 8
+    NO_STORMS = 9
 
 
 class Caution(IntFlag):
@@ -28,6 +29,10 @@ class Caution(IntFlag):
     COARSE_GRID = 32
     OVERFLOW = 64
     CONTRADICTED_DIRECTIONS = 128
+    DOUBTFUL_SHAPE = 256
+    SEASONAL_GAP = 512
+    SHORT_RECORD = 1024
+    OUTLYING_STORMS = 2048
 
 
 STATUS_FLAGS = {

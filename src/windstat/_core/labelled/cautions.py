@@ -3,6 +3,7 @@
 import os
 import sys
 import warnings
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +30,14 @@ _ADVICE = {
     "higher max_speed=",
     Caution.CONTRADICTED_DIRECTIONS: "the direction differs from that of the components beside it, "
     "as after averaging an angle. Choose with direction=, or with u= and v=",
+    Caution.DOUBTFUL_SHAPE: "the fitted shape is implausible for wind, and rare levels hang on it. "
+    "Pass method='penalised', fit a model without a shape, or call extremes()",
+    Caution.SEASONAL_GAP: "some seasons were observed far less than others, which biases the "
+    "extremes if storms have a season. Use a record of whole years",
+    Caution.SHORT_RECORD: "under three years were observed, which may have been stormier or "
+    "quieter than the climate. Use a longer record",
+    Caution.OUTLYING_STORMS: "the highest storms stand far above the others, as spikes, "
+    "thunderstorms or tropical cyclones do. Run check(), and design with the upper end",
 }
 
 
@@ -46,6 +55,11 @@ def describe_cautions(caution: xr.DataArray | xr.Variable) -> list[str]:
         for kind, count in counts.items()
         if count
     ]
+
+
+def unwarned() -> AbstractContextManager[None]:
+    """Return a context for steps whose cautions the caller reports itself, or does not need."""
+    return warnings.catch_warnings(action="ignore", category=CautionWarning)
 
 
 def computed(result: xr.Dataset) -> xr.Dataset:

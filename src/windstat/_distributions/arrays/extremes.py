@@ -1,13 +1,20 @@
 """Estimators of the Gumbel and generalised extreme value distributions."""
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy import special
 
 from windstat._distributions.arrays.extreme_families import GEV, Gumbel, GumbelMin
 from windstat._distributions.arrays.samples import Samples
-from windstat._distributions.arrays.solvers import Ascent, bisect, compiled_objective, maximise
+from windstat._distributions.arrays.solvers import (
+    Ascent,
+    Objective,
+    bisect,
+    compiled_objective,
+    maximise,
+)
 from windstat._distributions.kernels import gev
 from windstat._distributions.kernels.gumbel import fit_rows
 
@@ -15,6 +22,13 @@ _LN2, _LN3 = math.log(2), math.log(3)
 # The likelihood of fewer samples than this can have several peaks.
 _SHORT = 40
 _OTHER_SHAPES = (-0.6, 0.0, 0.8)
+
+#: The penalty is the logarithm of a beta density on shapes within this limit, as proposed by
+#: Martins and Stedinger (2000). Theirs suits floods; this one has mean 0 and deviation 0.13.
+PENALISED_LIMIT, _PENALTY_ORDER = 0.5, 6
+# Shapes of wind lie within about 0.2 of zero. Fewer than so many samples give a shape beyond the
+# lower limit by chance, and it then moves the 50-year level by a third or more.
+_WIDEST_SHAPE, _WIDEST_FROM_FEW, _FEW = 0.4, 0.25, 50
 
 
 def gumbel_by_likelihood(samples: Samples) -> Gumbel:
@@ -83,9 +97,7 @@ def gev_by_likelihood(samples: Samples) -> GEV:
     lowest, highest = (samples.lowest - mean) / spread, (samples.highest - mean) / spread
 
     def climb(rows: np.ndarray, shape: np.ndarray) -> Ascent:
-        objective = compiled_objective(
-            gev.fill_likelihood, values, samples.weights, samples.size, rows
-        )
+        objective = _objective(values, samples, rows)
         return maximise(objective, _start(shape, lowest[rows], highest[rows]), max_steps=80)
 
     c = _LN2 / _LN3 - 2 / (3 + third / spread)  # Hosking's approximation of the L-moment fit.
@@ -108,6 +120,41 @@ def gev_by_likelihood(samples: Samples) -> GEV:
     bound = np.column_stack([1e-8 * highest, np.log(highest), np.full_like(edge, gev.MIN_SHAPE)])
     location, log_scale, shape = np.where(on_edge[:, None], bound, point).T
     return GEV(mean + spread * location, spread * np.exp(log_scale), shape)
+
+
+def gev_by_penalised_likelihood(samples: Samples) -> GEV:
+    """Maximise the likelihood times a prior density of the shape."""
+    mean, spread, _ = l_moments(samples)
+    values = (samples.values - mean[:, None]) / spread[:, None]
+    ends = ((end - mean) / spread for end in (samples.lowest, samples.highest))
+    objective = penalised(_objective(values, samples, np.arange(mean.size)), samples.count)
+    ascent = maximise(objective, _start(np.zeros_like(mean), *ends))
+    location, log_scale, shape = np.where(ascent.converged[:, None], ascent.point, np.nan).T
+    return GEV(mean + spread * location, spread * np.exp(log_scale), shape)
+
+
+def penalised(objective: Objective, count: np.ndarray) -> Objective:
+    """Add the penalty to the mean log-likelihood of `count` samples, whose shape comes last."""
+
+    def with_penalty(problems: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, ...]:
+        value, gradient, hessian = objective(problems, points)
+        shape, order = points[:, -1], _PENALTY_ORDER / count[problems]
+        room = np.maximum(PENALISED_LIMIT**2 - shape**2, 0)
+        gradient[:, -1] -= 2 * order * shape / room
+        hessian[:, -1, -1] -= 2 * order * (PENALISED_LIMIT**2 + shape**2) / room**2
+        return value + order * np.log(room), gradient, hessian
+
+    return with_penalty
+
+
+def is_doubtful(shape: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """Tell where a GEV or Pareto shape is more likely an accident of the sample than the wind's."""
+    return np.abs(shape) > np.where(count < _FEW, _WIDEST_FROM_FEW, _WIDEST_SHAPE)
+
+
+def _objective(values: np.ndarray, samples: Samples, rows: np.ndarray) -> Objective:
+    fill = partial(gev.fill_likelihood, 1.0)
+    return compiled_objective(fill, values, samples.weights, samples.size, rows)
 
 
 def _start(shape: np.ndarray, lowest: np.ndarray, highest: np.ndarray) -> np.ndarray:

@@ -88,7 +88,7 @@ class Weibull(Parametric):
 
     def log_pdf(self, speed: np.ndarray) -> np.ndarray:
         power = special.xlogy(self.shape - 1, speed / self.scale)
-        return _on_positive(
+        return on_positive(
             speed, np.log(self.shape / self.scale) + power - self._hazard(speed), self.scale
         )
 
@@ -134,7 +134,7 @@ class Lognormal(Parametric):
     def log_pdf(self, speed: np.ndarray) -> np.ndarray:
         norm = np.log(speed * self.shape * math.sqrt(2 * math.pi))
         log_density = np.where(speed == 0, -np.inf * self.scale, -0.5 * self._z(speed) ** 2 - norm)
-        return _on_positive(speed, log_density, self.scale)
+        return on_positive(speed, log_density, self.scale)
 
     def cdf(self, speed: np.ndarray) -> np.ndarray:
         return special.ndtr(self._z(speed))
@@ -167,7 +167,7 @@ class Gamma(Parametric):
 
     def log_pdf(self, speed: np.ndarray) -> np.ndarray:
         x, norm = speed / self.scale, special.gammaln(self.shape) + np.log(self.scale)
-        return _on_positive(speed, special.xlogy(self.shape - 1, x) - x - norm, self.scale)
+        return on_positive(speed, special.xlogy(self.shape - 1, x) - x - norm, self.scale)
 
     def cdf(self, speed: np.ndarray) -> np.ndarray:
         return special.gammainc(self.shape, np.maximum(speed, 0) / self.scale)
@@ -190,6 +190,6 @@ class Gamma(Parametric):
         return type(self)(self.shape * np.exp(by[1]), scale)
 
 
-def _on_positive(speed: np.ndarray, log_density: np.ndarray, scale: np.ndarray) -> np.ndarray:
+def on_positive(speed: np.ndarray, log_density: np.ndarray, scale: np.ndarray) -> np.ndarray:
     """Make the density zero for negative and infinite speeds, unless the cell has no fit."""
     return np.where((speed < 0) | (speed == np.inf), -np.inf * scale, log_density)

@@ -13,6 +13,7 @@ from windstat._core.kernels.samples import MAX_SPEED
 from windstat._core.kernels.status import Caution, Status
 from windstat._distributions.arrays import quadrature
 from windstat._distributions.arrays.extreme_families import GEV
+from windstat._distributions.arrays.extremes import is_doubtful
 from windstat._distributions.arrays.families import Distribution, Parametric
 from windstat._distributions.arrays.intervals import fit_intervals, spread
 from windstat._distributions.arrays.models import MODELS, Recipe
@@ -29,6 +30,7 @@ _PARAMETERS = {
     "shape": ("shape parameter", "1"),
     "scale": ("scale parameter", "m s-1"),
     "location": ("location parameter", "m s-1"),
+    "power": ("power to which the speed is raised", "1"),
     "weight": ("weight of the component", "1"),
     "density": ("probability density at nodes from lower_speed to upper_speed", "s m-1"),
     "lower_speed": ("speed at the first node", "m s-1"),
@@ -166,6 +168,9 @@ class Fit(OfSamples):
         if self.recipe.resolution:
             out["resolution"].flat[:] = samples.resolution
         self.account(samples, tally, out)
+        if isinstance(distribution, GEV):
+            doubtful = is_doubtful(distribution.shape, samples.count).reshape(len(tally.calm), -1)
+            out["caution"][doubtful.any(axis=1)] |= Caution.DOUBTFUL_SHAPE
         lowest, step = (
             a.reshape(len(tally.calm), -1).min(1) for a in (samples.lowest, samples.resolution)
         )

@@ -10,6 +10,7 @@ from windstat._core.kernels.status import Caution, Status
 from windstat._distributions.kernels.maxima import add_years
 
 _DAY = 86_400.0
+_LEAST_SEASON = 0.5  # of the time for which the average month was observed
 _YEAR = ("year",)
 
 
@@ -17,7 +18,7 @@ _YEAR = ("year",)
 class Maxima(Statistic):
     """The highest speed of each year that has `min_coverage` of its `full` count of samples.
 
-    The tiles' covariate numbers each step's year from 0, or is -1.
+    The tiles' covariate numbers each step's month from the first year's start, or is -1.
     """
 
     full: np.ndarray
@@ -39,11 +40,15 @@ class Maxima(Statistic):
 
     def start(self, cells: int, weighted: bool) -> Summary:
         shape = cells, self.full.size
-        return {"highest": np.zeros(shape), "counts": np.zeros((*shape, 3), np.int64)}
+        return {
+            "highest": np.zeros(shape),
+            "counts": np.zeros((*shape, 3), np.int64),
+            "seasons": np.zeros((cells, 12), np.int64),
+        }
 
     def add(self, summary: Summary, tile: Tile) -> None:
-        year = np.ravel(tile.covariate).astype(np.int64)  # type: ignore[arg-type]
-        add_years(tile.speed, year, summary["highest"], summary["counts"])
+        month = np.ravel(tile.covariate).astype(np.int64)  # type: ignore[arg-type]
+        add_years(tile.speed, month, summary["highest"], summary["counts"], summary["seasons"])
 
     def merge(self, first: Summary, second: Summary) -> Summary:
         return super().merge(first, second) | {
@@ -59,6 +64,14 @@ class Maxima(Statistic):
         out["status"][:] = np.select(reasons, [Status.NO_DATA.value, Status.TOO_FEW_SAMPLES.value])
         out["wind_speed"][:] = np.where(out["status"] == Status.OK, summary["highest"], np.nan)
         out["caution"] &= ~Caution.UNEVEN_STEPS.value  # A maximum needs no weights.
+        if self.full.min() >= 12:
+            has_maxima = (out["status"] == Status.OK).any(axis=1)
+            out["caution"][has_maxima & lacks_a_season(summary["seasons"])] |= Caution.SEASONAL_GAP
+
+
+def lacks_a_season(observed: np.ndarray) -> np.ndarray:
+    """Tell where a month is all but absent from the time observed on (cell, month)."""
+    return observed.min(axis=1) < _LEAST_SEASON * observed.mean(axis=1)
 
 
 def full_counts(seconds: np.ndarray, year: np.ndarray, days: np.ndarray) -> np.ndarray:

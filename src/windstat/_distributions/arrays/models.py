@@ -8,7 +8,7 @@ import numpy as np
 import pywt
 
 from windstat._core.arrays.arguments import non_negative, one_of, whole_number
-from windstat._distributions.arrays import extremes, wavelet, weibull
+from windstat._distributions.arrays import excess, extremes, wavelet, weibull
 from windstat._distributions.arrays.extreme_families import GEV, Gumbel, GumbelMin
 from windstat._distributions.arrays.families import (
     Distribution,
@@ -16,6 +16,14 @@ from windstat._distributions.arrays.families import (
     Lognormal,
     Rayleigh,
     Weibull,
+)
+from windstat._distributions.arrays.generalised_gamma import (
+    GeneralisedGamma,
+    generalised_gamma_by_likelihood,
+)
+from windstat._distributions.arrays.inverse_gaussian import (
+    InverseGaussian,
+    inverse_gaussian_by_likelihood,
 )
 from windstat._distributions.arrays.mixture import WeibullMixture, mixture_by_likelihood
 from windstat._distributions.arrays.tabulated import Tabulated
@@ -127,6 +135,23 @@ MODELS = {
         {
             "mle": Method(extremes.gev_by_likelihood),
             "lmoments": Method(extremes.gev_by_l_moments, resolution=None),
+            "penalised": Method(extremes.gev_by_penalised_likelihood, resolution=None),
+        },
+        min_samples=5,
+    ),
+    "generalised_gamma": Model(
+        GeneralisedGamma, {"mle": Method(generalised_gamma_by_likelihood)}, min_samples=8
+    ),
+    "inverse_gaussian": Model(InverseGaussian, {"mle": Method(inverse_gaussian_by_likelihood)}),
+    "exponential": Model(
+        excess.Exponential, {"mle": Method(excess.exponential_by_likelihood, resolution="auto")}
+    ),
+    "gpd": Model(
+        excess.Pareto,
+        {
+            "mle": Method(excess.pareto_by_likelihood, resolution="auto"),
+            "lmoments": Method(excess.pareto_by_l_moments, resolution="auto"),
+            "penalised": Method(excess.pareto_by_penalised_likelihood, resolution="auto"),
         },
         min_samples=5,
     ),

@@ -1,4 +1,4 @@
-"""The log-likelihood of the generalised extreme value distribution, with its derivatives."""
+"""The log-likelihoods of the generalised extreme value and Pareto distributions."""
 
 import math
 
@@ -27,6 +27,7 @@ def _reduced_variate(z: float, shape: float, r: float) -> tuple[float, float, fl
 
 @vector_kernel
 def fill_likelihood(
+    of_maxima: float,
     values: np.ndarray,
     weights: np.ndarray,
     size: np.ndarray,
@@ -38,7 +39,8 @@ def fill_likelihood(
 ) -> None:
     """Write the mean log-likelihood of `rows` at (location, ln scale, shape), and its derivatives.
 
-    One sample gives -ln(scale) - (1 + shape) y - exp(-y). Only the Hessian's lower half is set.
+    One sample gives -ln(scale) - (1 + shape) y - exp(-y). The last term is weighted by
+    `of_maxima`: 1 for the GEV, and 0 for Pareto's. Only the Hessian's lower half is set.
     """
     for j in range(rows.size):
         x, w = values[rows[j]], weights[rows[j] % len(weights)]
@@ -50,7 +52,7 @@ def fill_likelihood(
             outside += shape * z <= -1.0
             r = 1.0 / (1.0 + shape * z)
             y, slope, bend = _reduced_variate(z, shape, r)
-            tail, zr = exp(-y), z * r
+            tail, zr = of_maxima * exp(-y), z * r
             pull = tail - 1.0 - shape
             cross = tail * slope + pull * zr + 1.0
             n += w[i]

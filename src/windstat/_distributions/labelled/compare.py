@@ -11,6 +11,7 @@ import xarray as xr
 from windstat._core.arrays.arguments import non_negative, positive
 from windstat._core.labelled.engine import Cells, Weights
 from windstat._core.labelled.source import Source
+from windstat._distributions.arrays.excess import Exponential
 from windstat._distributions.arrays.extreme_families import Extreme
 from windstat._distributions.arrays.models import Recipe, checked_resolution
 from windstat._distributions.arrays.scores import Comparison
@@ -111,6 +112,11 @@ def _recipe(label: str, arguments: Mapping[str, Any], resolution: float | str) -
     options = {"model": label, **arguments}
     finsler_exponent(options["model"], options.pop("n", None))
     recipe = Recipe.checked(**options)
+    if issubclass(recipe.family, Exponential):
+        raise ValueError(
+            f"compare() scores models of a record, and {recipe.model!r} is one of peaks(). Fit it "
+            "to those, and judge it with .windstat.plot.quantiles(data=peaks)."
+        )
     takes_one = recipe.estimator.resolution is not None and recipe.model != "wavelet"
     is_free = takes_one and options.get("resolution") is None
     return replace(recipe, resolution=resolution) if is_free else recipe

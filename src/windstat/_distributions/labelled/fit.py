@@ -18,6 +18,7 @@ from windstat._distributions.arrays.extreme_families import Extreme
 from windstat._distributions.arrays.finsler import from_weibull
 from windstat._distributions.arrays.fitting import Fit
 from windstat._distributions.arrays.models import Recipe
+from windstat._distributions.labelled.fit_peaks import fit_to_peaks, is_of_peaks
 from windstat._distributions.labelled.layout import model_code
 from windstat._distributions.labelled.maxima import holds_maxima
 
@@ -43,6 +44,7 @@ def fit(
     bins: int | None = None,
     threshold: str | float | Sequence[float] | None = None,
     thresholding: str | None = None,
+    power: float | None = None,
     **source: Unpack[Source],
 ) -> xr.Dataset:
     """Fit a distribution to the speeds above zero, for every station or grid cell.
@@ -51,11 +53,13 @@ def fit(
     ----------
     model : str
         "weibull", "rayleigh", "lognormal", "gamma", "weibull_mixture", "finsler", "wavelet",
-        "gumbel", "gumbel_min" or "gev".
+        "generalised_gamma", "inverse_gaussian", "gumbel", "gumbel_min" or "gev". The result of
+        `peaks` takes "gpd" or "exponential".
     method : str, optional
         By default "mle", maximum likelihood. Weibull, Rayleigh, lognormal and gamma also take
-        "moments"; Weibull "least_squares" and "wasp"; Finsler "boundary_value"; Gumbel and GEV
-        "lmoments". The wavelet's methods are "invariant" (the default), "binned" and "empirical".
+        "moments"; Weibull "least_squares" and "wasp"; Finsler "boundary_value"; Gumbel, GEV and GPD
+        "lmoments"; GEV and GPD "penalised", which draws the shape towards zero. The wavelet's
+        methods are "invariant" (the default), "binned" and "empirical".
     dim : str
         The dimension to reduce. A time dimension of another name is found by itself.
     sectors : int, optional
@@ -69,8 +73,8 @@ def fit(
         Speeds below this, in m/s, are set aside as zeros are.
     resolution : float or "auto", optional
         The step in m/s to which the record was rounded, so that each value counts as an interval.
-        "auto" finds it for each cell, and is the default of the wavelet, "wasp", "least_squares"
-        and "boundary_value". Zero takes values as exact.
+        "auto" finds it for each cell, and is the default of the wavelet, "wasp", "least_squares",
+        "boundary_value" and fits to peaks. Zero takes values as exact.
     n : float, optional
         Finsler: the metric's exponent, by default 11/12. It changes ``c1`` and not the fit.
     quantiles : pair of float, optional
@@ -87,6 +91,9 @@ def fit(
         coefficient by its own signal-to-noise ratio, and the others use "by_level".
     thresholding : "soft" or "hard", optional
         Wavelet: how thresholds are applied, by default "soft".
+    power : float, optional
+        "gpd" and "exponential": fit the speed to this power, by default 1. With 2, the squared
+        speed, ``scale`` is in m²/s².
     speed, direction, u, v : str or DataArray, optional
         Where the wind is, if it is not found by its name. Only `sectors` needs a direction.
     units : str, optional
@@ -100,7 +107,7 @@ def fit(
         ``status`` and ``caution``; with `sectors`, each sector's ``frequency``. A cell that cannot
         be fitted has NaN and a non-zero status. A positive GEV shape is a heavy tail. Lazy if
         the input is. It answers `pdf`, `cdf`, `quantile`, `moment`, `power_density`,
-        `entropy` and `return_level`.
+        `entropy`, `return_level` and `return_period`. A fit to peaks has their ``rate``.
     """
     recipe = Recipe.checked(
         model,
@@ -114,6 +121,15 @@ def fit(
         thresholding=thresholding,
     )
     exponent, sharing = finsler_exponent(model, n), sector_sharing(sectors, undirected)
+    if is_of_peaks(obj, recipe):
+        if sharing or calm or weights is not None or source:
+            raise ValueError(
+                "A fit to peaks takes method=, power= and resolution=. Give sectors= and the "
+                "wind's variables to peaks()."
+            )
+        return fit_to_peaks(obj, recipe, 1.0 if power is None else power)
+    if power is not None:
+        raise ValueError(f"power= does not apply to {model!r}. It goes with a fit to peaks().")
     statistic = Fit(sharing, non_negative("calm", calm), recipe)
     of_extremes = issubclass(recipe.family, Extreme)
     cells = Cells.find(
@@ -133,7 +149,8 @@ def fit(
     settings = {
         **recipe.settings(),
         "n": exponent,
-        "sampling": _sampling(speed, cells.dim),
+        "sampling": (sampling := sampling_of(speed, cells.dim)),
+        "steps": speed.sizes[cells.dim] if sampling == "undated" else None,
         "sectors": sectors,
         "undirected": sharing and undirected,
         "calm": calm or None,
@@ -179,7 +196,7 @@ def _described(values: xr.Variable, long_name: str, units: str = "1") -> xr.Vari
     return xr.Variable(values.dims, values.data, {"long_name": long_name, "units": units})
 
 
-def _sampling(speed: xr.DataArray, dim: Hashable) -> str:
+def sampling_of(speed: xr.DataArray, dim: Hashable) -> str:
     """Say what one sample stands for, which decides the unit of a return period."""
     if holds_maxima(speed, dim):
         return "yearly"

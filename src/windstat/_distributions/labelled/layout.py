@@ -25,6 +25,11 @@ def require_model(model: str, codes: np.ndarray) -> None:
         )
 
 
+def is_of_storms(fit: xr.Dataset) -> bool:
+    """Tell whether a fit is to peaks, and so has their rate."""
+    return fit.attrs.get("sampling") == "peaks"
+
+
 def stored(fit: xr.Dataset, name: str) -> xr.DataArray:
     """Return a variable that a query needs."""
     if name not in fit:

@@ -70,7 +70,7 @@ def holds_maxima(speed: xr.DataArray, dim: Hashable) -> bool:
 def _calendar(
     speed: xr.DataArray, dim: Hashable, first_month: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the years, each step's position among them or -1, and each year's full count."""
+    """Return the years, each step's month from their start or -1, and each year's full count."""
     seconds = elapsed_seconds(speed, dim) if has_dates(speed, dim) else None
     if seconds is None or np.isnan(seconds).all():
         raise ValueError(
@@ -78,11 +78,12 @@ def _calendar(
             "coordinate, or call fit() directly if these are maxima already."
         )
     dates: Any = speed.indexes[dim]
-    year = np.asarray(dates.year, float) - (np.asarray(dates.month, float) < first_month)
+    month = 12 * np.asarray(dates.year, float) + np.asarray(dates.month, float) - first_month
+    year = np.floor(month / 12)
     if undated := np.count_nonzero(np.isnan(year)):
         warnings.warn(f"{undated} steps have no date, and count towards no year.", stacklevel=3)
     years = np.arange(int(np.nanmin(year)), int(np.nanmax(year)) + 1)
-    position = np.nan_to_num(year - years[0], nan=-1).astype(np.int32)
+    position = np.nan_to_num(month - 12 * years[0], nan=-1).astype(np.int32)
     starts = xr.date_range(
         f"{years[0]:04d}-{first_month:02d}-01",
         periods=years.size + 1,
@@ -90,4 +91,4 @@ def _calendar(
         calendar=getattr(dates, "calendar", "proleptic_gregorian"),
     )
     days = np.asarray((starts[1:] - starts[:-1]).days)
-    return years, position, full_counts(seconds, position, days)
+    return years, position, full_counts(seconds, position // 12, days)

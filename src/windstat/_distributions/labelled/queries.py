@@ -12,7 +12,7 @@ from windstat._core.labelled.chunks import is_lazy
 from windstat._core.labelled.queries import SHARE, SPEED, Values, answer, moment_answer, power_of
 from windstat._distributions.arrays.extreme_families import Extreme
 from windstat._distributions.arrays.models import MODELS
-from windstat._distributions.labelled.layout import StoredFit, require_model, stored
+from windstat._distributions.labelled.layout import StoredFit, is_of_storms, require_model, stored
 
 
 def pdf(fit: xr.Dataset, speed: Values) -> xr.DataArray:
@@ -67,6 +67,8 @@ def moment(fit: xr.Dataset, n: float) -> xr.DataArray:
         raise ValueError(f"A {model!r} fit reaches below zero, so n must be whole; got {n!r}.")
     if n == 0:
         return moment_answer(evaluate(fit, "cdf", xr.DataArray(np.inf)), n)
+    if is_of_storms(fit):
+        return moment_answer(evaluate(fit, "moment", n=n), n)
     windy = (1 - stored(fit, "calm_fraction").variable) / _share_above_rounding(fit)
     values = evaluate(fit, "moment", n=n)
     return moment_answer(xr.DataArray(values.variable * windy, values.coords), n)
@@ -80,6 +82,8 @@ def power_density(fit: xr.Dataset, air_density: Values = 1.225) -> xr.DataArray:
     air_density : float or DataArray
         In kg/m³, unless it has ``units``. A DataArray broadcasts.
     """
+    if is_of_storms(fit):
+        raise ValueError("A fit to peaks describes storms alone. Ask the record for its power.")
     return power_of(moment(fit, 3), air_density)
 
 

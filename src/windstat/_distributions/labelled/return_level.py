@@ -1,7 +1,6 @@
-"""``fit.windstat.return_level()``: the speed that is exceeded once in a period."""
+"""``fit.windstat.return_level()``, the speed that is exceeded once in a period, and its inverse."""
 
 import warnings
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,13 +11,17 @@ from windstat._core.arrays.arguments import positive, whole_number
 from windstat._core.labelled.blocks import apply_cells
 from windstat._core.labelled.chunks import is_lazy
 from windstat._core.labelled.coords import with_coords_of
-from windstat._core.labelled.queries import Quantity
+from windstat._core.labelled.queries import SPEED, Quantity, Values, answer
 from windstat._core.labelled.results import described, make_result
 from windstat._core.labelled.units import in_years
-from windstat._distributions.arrays.bootstrap import quantile_bounds
+from windstat._distributions.arrays.bootstrap import Bootstrap
 from windstat._distributions.arrays.models import Recipe
-from windstat._distributions.labelled.layout import StoredFit, stored
+from windstat._distributions.arrays.tails import LEVELS
+from windstat._distributions.labelled.layout import StoredFit, is_of_storms, stored
 from windstat._distributions.labelled.queries import evaluate
+
+PERIOD = Quantity("return_period", "return period", "year", in_years)
+_MOST_MAXIMA = 150  # No record of the wind has more years.
 
 
 def return_level(
@@ -33,7 +36,9 @@ def return_level(
     """Return the speed that one sample in `period` exceeds: the quantile 1 - 1/period.
 
     The period counts fitted samples, so for a fit to yearly maxima it is in years. For
-    "gumbel_min", a model of minima, the level is the one that is undercut.
+    "gumbel_min", a model of minima, the level is the one that is undercut. For a fit to peaks the
+    period is in years too: the level is the quantile 1 - 1/(rate period), and NaN if it would lie
+    below the threshold.
 
     Parameters
     ----------
@@ -45,8 +50,8 @@ def return_level(
         each sector's frequency. One storm spans many samples, so this overstates the level that a
         fit to `maxima` gives.
     confidence : float, optional
-        Add a parametric bootstrap interval of this probability, such as 0.95. It takes the samples
-        to be independent, as yearly maxima are.
+        Add a studentised bootstrap interval of this probability, such as 0.95. It takes the model
+        to be right and the samples to be independent, as yearly maxima and peaks are.
     resamples : int
         Number of records that the bootstrap draws from the fit, and fits again.
     seed : int
@@ -57,53 +62,102 @@ def return_level(
     DataArray or Dataset
         The level in m/s. With `confidence`, a Dataset of ``return_level``, ``lower`` and ``upper``.
     """
-    periods = _periods(fit, period, samples_per_year)
+    periods = _period_quantity(fit, samples_per_year).points(period)
+    _check_periods(fit, periods, samples_per_year)
     q = _cumulative_probability(fit, periods, samples_per_year)
     level = described(evaluate(fit, "quantile", q), "return level", "m s-1").rename("return_level")
     if confidence is None:
         return level
-    if positive("confidence", confidence) >= 1:
-        raise ValueError(f"confidence must lie between 0 and 1, as 0.95 does; got {confidence!r}.")
     bootstrap: dict[str, Any] = {
-        "confidence": confidence,
+        "confidence": checked_confidence(confidence),
         "resamples": whole_number("resamples", resamples, minimum=2),
         "seed": whole_number("seed", seed),
     }
     lower, upper = (bound.transpose(*level.dims) for bound in _bounds(fit, q, **bootstrap))
-    variables = {
-        "return_level": level,
-        "lower": described(lower, "lower end of the return level's interval", "m s-1"),
-        "upper": described(upper, "upper end of the return level's interval", "m s-1"),
-    }
+    variables = {"return_level": level, "lower": lower, "upper": upper}
+    variables = {name: described(v, LEVELS[name], "m s-1") for name, v in variables.items()}
     choice = {name: fit.attrs[name] for name in ("model", "method")}
     return make_result(
         "return_level", variables, {**choice, **bootstrap, "samples_per_year": samples_per_year}
     )
 
 
-def _periods(
-    fit: xr.Dataset, period: ArrayLike | xr.DataArray, samples_per_year: float | None
+def return_period(
+    fit: xr.Dataset, speed: Values, *, samples_per_year: float | None = None
 ) -> xr.DataArray:
-    rate = 1.0 if samples_per_year is None else positive("samples_per_year", samples_per_year)
-    sampling = fit.attrs.get("sampling") if samples_per_year is None else "yearly"
-    quantity = Quantity("return_period", "return period", "year", in_years)
-    if sampling != "yearly":
-        quantity = Quantity(
-            "return_period",
-            "return period in samples",
-            "1",
-            _in_samples if sampling == "series" else in_years,
-        )
-    periods = quantity.points(period)
-    if not is_lazy(periods) and np.any(periods.values * rate <= 1):
-        raise ValueError(f"A return period must be longer than one sample, so above {1 / rate:g}.")
-    if sampling == "series":
+    """Return the period in which `speed` is exceeded once: the inverse of `return_level`.
+
+    That is 1 / (1 - F(speed)) fitted samples, and so years for a fit to yearly maxima. For a fit to
+    peaks it is 1 / (rate (1 - F(speed))) years, and NaN below the threshold. It is infinite above
+    a distribution's upper bound.
+
+    Parameters
+    ----------
+    speed : float, 1-D array or DataArray
+        In m/s. An array gives the dimension "speed", and a DataArray broadcasts.
+    samples_per_year : float, optional
+        As in `return_level`.
+
+    Examples
+    --------
+    >>> ds.windstat.maxima().windstat.fit("gumbel").windstat.return_period(speed=30)
+    """
+    quantity, speeds = _period_quantity(fit, samples_per_year), SPEED.points(speed)
+    chance = evaluate(fit, "cdf" if fit.attrs["model"] == "gumbel_min" else "survival", speeds)
+    rate = chance.variable * _fitted_per_period(fit, samples_per_year)
+    if is_of_storms(fit):
+        lowest = np.minimum(stored(fit, "location").variable, stored(fit, "threshold").variable)
+        rate = rate.where(speeds.variable.to_base_variable() >= lowest)
+    periods = (1 / rate.where(rate != 0)).where(rate != 0, np.inf)
+    periods = with_coords_of(xr.DataArray(periods), chance)
+    return answer(periods, "return_period", quantity.long_name, quantity.units)
+
+
+def checked_confidence(confidence: float) -> float:
+    """Return the probability of an interval."""
+    if positive("confidence", confidence) >= 1:
+        raise ValueError(f"confidence must lie between 0 and 1, as 0.95 does; got {confidence!r}.")
+    return float(confidence)
+
+
+def _period_quantity(fit: xr.Dataset, samples_per_year: float | None) -> Quantity:
+    """Return what a period counts, and warn if that is not the years that a user may expect."""
+    sampling = fit.attrs.get("sampling")
+    if samples_per_year is not None:
+        positive("samples_per_year", samples_per_year)
+        if is_of_storms(fit):
+            raise ValueError("A fit to peaks has its own rate. Leave out samples_per_year=.")
+    if samples_per_year is not None or sampling in ("yearly", "peaks"):
+        return PERIOD
+    count = stored(fit, "count")
+    steps = fit.attrs.get("steps", 0 if is_lazy(count) else count.values.max(initial=0))
+    if sampling == "series" or steps > _MOST_MAXIMA:
+        what = "is not to yearly maxima"
+        if sampling != "series":
+            what = f"is to {steps:,} undated samples, too many to be yearly maxima"
         warnings.warn(
-            "This fit is not to yearly maxima, so the return period counts samples, not years. "
+            f"This fit {what}, so the return period counts samples, not years. "
             "Fit the result of maxima(), or pass samples_per_year=.",
             stacklevel=3,
         )
-    return periods
+    convert = _in_samples if sampling == "series" else in_years
+    return Quantity("return_period", "return period in samples", "1", convert)
+
+
+def _fitted_per_period(fit: xr.Dataset, samples_per_year: float | None) -> xr.Variable | float:
+    """Return how many of the samples that the fit describes fall in a period of one."""
+    if is_of_storms(fit):
+        return stored(fit, "rate").variable
+    if samples_per_year is None:
+        return 1.0
+    fitted = samples_per_year * (1 - stored(fit, "calm_fraction").variable)
+    return fitted * stored(fit, "frequency").variable if "sectors" in fit.attrs else fitted
+
+
+def _check_periods(fit: xr.Dataset, periods: xr.DataArray, samples_per_year: float | None) -> None:
+    shortest = 0 if is_of_storms(fit) else 1 / (samples_per_year or 1)
+    if not is_lazy(periods) and np.any(periods.values <= shortest):
+        raise ValueError(f"A return period must be longer than one sample, so above {shortest:g}.")
 
 
 def _in_samples(periods: xr.DataArray) -> xr.DataArray:
@@ -118,13 +172,8 @@ def _in_samples(periods: xr.DataArray) -> xr.DataArray:
 def _cumulative_probability(
     fit: xr.Dataset, periods: xr.DataArray, samples_per_year: float | None
 ) -> xr.DataArray:
-    samples = periods.variable.to_base_variable().astype(float)
-    if samples_per_year is not None:
-        fitted = 1 - stored(fit, "calm_fraction").variable
-        if "sectors" in fit.attrs:
-            fitted = fitted * stored(fit, "frequency").variable
-        _, periods = xr.align(fit, periods, join="exact", copy=False)
-        samples = fitted * samples_per_year * samples
+    _, periods = xr.align(fit, periods, join="exact", copy=False)
+    samples = _fitted_per_period(fit, samples_per_year) * periods.variable.to_base_variable()
     chance = 1 / samples.where(samples > 1)
     q = chance if fit.attrs["model"] == "gumbel_min" else 1 - chance
     return with_coords_of(xr.DataArray(q), periods)
@@ -135,11 +184,11 @@ def _bounds(
 ) -> tuple[xr.DataArray, ...]:
     """Bootstrap each cell once, for all the periods that it is asked about."""
     found, size = StoredFit.of(fit), stored(fit, "count").variable
-    if "sectors" not in fit.attrs:
+    if "sectors" not in fit.attrs and not is_of_storms(fit):
         size = size * (1 - stored(fit, "calm_fraction").variable)
     asked = [name for name in q.dims if name not in size.dims]
     return apply_cells(
-        partial(quantile_bounds, Recipe.from_settings(fit.attrs), confidence, resamples, seed),
+        Bootstrap(Recipe.from_settings(fit.attrs), confidence, resamples, seed),
         q,
         xr.DataArray(size),
         fit.get("resolution", xr.DataArray(0.0)),

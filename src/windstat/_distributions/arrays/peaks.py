@@ -1,0 +1,278 @@
+"""Independent storms above a threshold, as a statistic of a cell.
+
+A storm is a run of speeds above the threshold in which none follows the last by more than the
+separation. Both summaries hold what is known of storms in no particular order, so neither the
+order of the steps nor the chunks matter. A *row* is a cell, or one sector of a cell.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from itertools import chain, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from windstat._core.arrays.rounding import FineBins
+from windstat._core.arrays.samples import valid_speeds
+from windstat._core.arrays.statistic import Output, Statistic, Summary, counted, status_output
+from windstat._core.arrays.tiles import Request, Tally, Tile
+from windstat._core.kernels.samples import MAX_SPEED
+from windstat._core.kernels.status import Caution, Status
+from windstat._distributions.arrays.maxima import lacks_a_season
+from windstat._distributions.arrays.timeline import Timeline
+from windstat._distributions.kernels.peaks import keep_highest
+
+# A speed that stands for the threshold can lie this far above it, as float32 or in another unit.
+_SLACK = 1 + 2e-7
+# A rate of storms that is off by this factor moves the 50-year level by about 2%.
+_MOST_SEASONAL_BIAS = 1.3
+_FINE = FineBins(0.0, 0.02, round(MAX_SPEED / 0.02), periodic=False)
+_CELLS_AT_A_TIME = 256
+
+
+class Storms(NamedTuple):
+    """Storms or parts of them: each one's row, its first, last and highest step, and its peak."""
+
+    row: np.ndarray
+    first: np.ndarray
+    last: np.ndarray
+    time: np.ndarray
+    speed: np.ndarray
+
+    def joined(self, separation: int) -> "Storms":
+        """Join those within `separation` of each other, and order them by row and time."""
+        if not self.row.size:
+            return self
+        offset = self.row * (self.last.max() + separation + 1)
+        order = np.argsort(offset + self.first, kind="stable")
+        offset, (row, first, last, time, speed) = offset[order], (part[order] for part in self)
+        reached = np.maximum.accumulate(offset + last)
+        is_new = np.append(True, (offset + first)[1:] - reached[:-1] > separation)
+        starts = np.flatnonzero(is_new)
+        peak = np.maximum.reduceat(speed, starts)
+        at_peak = np.where(speed == peak[np.cumsum(is_new) - 1], time, time.max())
+        ends = first[starts], np.maximum.reduceat(last, starts)
+        return Storms(row[starts], *ends, np.minimum.reduceat(at_peak, starts), peak)
+
+
+@dataclass(frozen=True)
+class StormSearch(ABC):
+    """How to find storms. The tiles' covariate is each step's time."""
+
+    separation: int
+    sectors: int  # 1 stands for all directions
+
+    @abstractmethod
+    def start(self, cells: int) -> Summary:
+        """Return the summary of no samples."""
+
+    @abstractmethod
+    def add(self, summary: Summary, tile: Tile, times: np.ndarray) -> None:
+        """Add a tile to a summary, in place."""
+
+    @abstractmethod
+    def merge(self, first: Summary, second: Summary) -> Summary:
+        """Return the summary of two periods."""
+
+    @abstractmethod
+    def storms(self, summary: Summary, count: np.ndarray) -> tuple[Storms, np.ndarray]:
+        """Return the storms and each row's threshold, given each cell's `count` of speeds."""
+
+
+@dataclass(frozen=True)
+class AboveSpeed(StormSearch):
+    """Keeps the parts of storms that each tile holds, in a tuple of arrays for each cell."""
+
+    threshold: float
+
+    def start(self, cells: int) -> Summary:
+        parts = np.empty(cells, object)
+        parts.fill(())
+        return {"parts": parts}
+
+    def add(self, summary: Summary, tile: Tile, times: np.ndarray) -> None:
+        above = np.flatnonzero(tile.speed > self.threshold * _SLACK)
+        cell, step = np.divmod(above[tile.speed.flat[above] <= MAX_SPEED], times.size)
+        row, time = cell * self.sectors + tile.bins[cell % len(tile.bins), step], times[step]
+        found = Storms(row, time, time, time, tile.speed[cell, step]).joined(self.separation)
+        cell, sector = np.divmod(found.row, self.sectors)
+        table, parts = np.column_stack([sector, *found[1:]]), summary["parts"]
+        for start, stop in pairwise(np.flatnonzero(np.diff(cell, prepend=-1, append=-1)).tolist()):
+            parts[cell[start]] += (table[start:stop],)
+
+    def merge(self, first: Summary, second: Summary) -> Summary:
+        return {"parts": first["parts"] + second["parts"]}
+
+    def storms(self, summary: Summary, count: np.ndarray) -> tuple[Storms, np.ndarray]:
+        parts = summary["parts"]
+        table = np.concatenate([np.empty((0, 5)), *chain.from_iterable(parts)])
+        cell = np.arange(len(parts)).repeat([sum(map(len, own)) for own in parts])
+        sector, *times = table[:, :4].T.astype(np.int64)
+        found = Storms(cell * self.sectors + sector, *times, table[:, 4])  # type: ignore[call-arg]
+        return found.joined(self.separation), np.full(len(parts) * self.sectors, self.threshold)
+
+
+@dataclass(frozen=True)
+class AboveQuantile(StormSearch):
+    """Keeps each row's `kept` highest speeds, among which the quantile and the storms lie."""
+
+    quantile: float
+    kept: int
+
+    def start(self, cells: int) -> Summary:
+        shape = cells, self.sectors, self.kept
+        winds = np.zeros(shape[:2], np.int64)
+        return {"highest": np.zeros(shape), "times": np.zeros(shape, np.int64), "winds": winds}
+
+    def add(self, summary: Summary, tile: Tile, times: np.ndarray) -> None:
+        heaps = summary["highest"], summary["times"], summary["winds"]
+        keep_highest(tile.speed, tile.bins, times[None], *heaps)
+
+    def merge(self, first: Summary, second: Summary) -> Summary:
+        highest, times = first["highest"].copy(), first["times"].copy()
+        sector = np.arange(self.sectors, dtype=np.int32).repeat(self.kept)[None]
+        more, when = (second[name].reshape(len(highest), -1) for name in ("highest", "times"))
+        keep_highest(more, sector, when, highest, times, np.zeros_like(first["winds"]))
+        return {"highest": highest, "times": times, "winds": first["winds"] + second["winds"]}
+
+    def storms(self, summary: Summary, count: np.ndarray) -> tuple[Storms, np.ndarray]:
+        highest, times = (summary[name].reshape(-1, self.kept) for name in ("highest", "times"))
+        count = count if self.sectors == 1 else summary["winds"].ravel()
+        threshold = self._threshold(np.sort(highest)[:, ::-1], count)
+        row, place = np.nonzero(highest > threshold[:, None] * _SLACK)
+        time = times[row, place]
+        found = Storms(row, time, time, time, highest[row, place]).joined(self.separation)
+        return found, np.where(count > 0, threshold, np.nan)
+
+    def _threshold(self, descending: np.ndarray, count: np.ndarray) -> np.ndarray:
+        """Interpolate between two order statistics, as `numpy.quantile` does."""
+        place, part = np.divmod(np.maximum(count - 1, 0) * (1 - self.quantile), 1)
+        places = place.astype(np.intp)[:, None] + np.arange(2)
+        high, low = np.take_along_axis(descending, places, axis=1).T
+        return high + part * (low - high)
+
+
+@dataclass(frozen=True)
+class OfStorms(Statistic):
+    """What `peaks` and `extremes` share: the storms of each row, and the time observed."""
+
+    search: StormSearch
+    timeline: Timeline
+
+    @property
+    def rows(self) -> tuple[str, ...]:
+        """The dimensions that a cell's rows add."""
+        return ("sector",) if self.search.sectors > 1 else ()
+
+    def outputs(self) -> dict[str, Output]:
+        return {
+            "threshold": Output("speed that a storm exceeds", "m s-1", self.rows),
+            "storm_count": counted("independent storms", *self.rows),
+            "years": Output("time observed", "year"),
+            "rate": Output("storms in a year", "year-1", self.rows),
+            "status": status_output(*self.rows),
+        }
+
+    def sizes(self) -> dict[str, int]:
+        return dict.fromkeys(self.rows, self.search.sectors)
+
+    def request(self) -> Request:
+        return Request(0.0, self.search.sectors, drop_undirected=True) if self.rows else Request()
+
+    def start(self, cells: int, weighted: bool) -> Summary:
+        return self.search.start(cells) | {"seen": self.timeline.start(cells)}
+
+    def add(self, summary: Summary, tile: Tile) -> None:
+        times = np.asarray(tile.covariate)[0].astype(np.int64)
+        self.timeline.mark(summary["seen"], tile.speed, times)
+        self.search.add(summary, tile, times)
+
+    def merge(self, first: Summary, second: Summary) -> Summary:
+        return self.search.merge(first, second) | {"seen": first["seen"] | second["seen"]}
+
+    def account(self, summary: Summary, out: Summary) -> Storms:
+        """Write the outputs above and the cautions, and return the storms."""
+        storms, out["threshold"].flat[:] = self.search.storms(summary, out["count"])
+        observed, status = self.timeline.observed(summary["seen"]), out["status"]
+        out["storm_count"].flat[:] = np.bincount(storms.row, minlength=status.size)
+        out["years"][:] = years = observed.sum(axis=1)
+        out["rate"].T[:] = out["storm_count"].T / np.where(years > 0, years, np.nan)
+        status[(status == Status.OK) & (out["storm_count"] == 0)] = Status.NO_STORMS
+
+        month = storms.row // self.search.sectors * 12 + self.timeline.month_at(storms.time)
+        by_month = np.bincount(month, minlength=observed.size).reshape(observed.shape)
+        out["caution"] &= ~Caution.UNEVEN_STEPS.value  # Storms need no weights.
+        out["caution"][by_month.any(axis=1) & _is_seasonal_gap(observed, by_month)] |= (
+            Caution.SEASONAL_GAP
+        )
+        return storms
+
+
+@dataclass(frozen=True)
+class Peaks(OfStorms):
+    """The peak of each storm, in rows that have room for the `most` that there can be.
+
+    The peaks are too few to show how they were rounded, so the speeds at the times of `probes` are
+    kept for that.
+    """
+
+    most: int
+    probes: np.ndarray
+
+    def outputs(self) -> dict[str, Output]:
+        dims, is_speed = (*self.rows, "storm"), {"standard_name": "wind_speed"}
+        return {
+            "wind_speed": Output("highest speed of the storm", "m s-1", dims, attrs=is_speed),
+            "time": Output("time of the storm's peak", "ms", dims),
+            "resolution": Output("step of the rounded speeds", "m s-1"),
+        } | super().outputs()
+
+    def sizes(self) -> dict[str, int]:
+        return super().sizes() | {"storm": self.most}
+
+    def start(self, cells: int, weighted: bool) -> Summary:
+        probed = np.zeros((cells, self.probes.size), np.float32)
+        return super().start(cells, weighted) | {"probed": probed}
+
+    def add(self, summary: Summary, tile: Tile) -> None:
+        super().add(summary, tile)
+        times = np.asarray(tile.covariate)[0]
+        probe = np.minimum(np.searchsorted(self.probes, times), self.probes.size - 1)
+        steps = np.flatnonzero(self.probes[probe] == times)
+        while steps.size:  # once, unless times repeat
+            own, first = np.unique(probe[steps], return_index=True)
+            speed, steps = tile.speed[:, steps[first]], np.delete(steps, first)
+            speed[~valid_speeds(speed)] = 0
+            summary["probed"][:, own] = np.maximum(summary["probed"][:, own], speed)
+
+    def merge(self, first: Summary, second: Summary) -> Summary:
+        return super().merge(first, second) | {
+            "probed": np.maximum(first["probed"], second["probed"])
+        }
+
+    def finish(self, summary: Summary, tally: Tally, out: Summary) -> None:
+        for start in range(0, len(tally.valid), _CELLS_AT_A_TIME):
+            cells = slice(start, start + _CELLS_AT_A_TIME)
+            out["resolution"][cells] = _steps(summary["probed"][cells])
+        storms = self.account(summary, out)
+        number = np.arange(storms.row.size) - np.searchsorted(storms.row, storms.row)
+        for name, values in (("wind_speed", storms.speed), ("time", storms.time)):
+            out[name].fill(np.nan)
+            out[name].flat[storms.row * self.most + number] = values
+
+
+def _steps(speed: np.ndarray) -> np.ndarray:
+    """Return the step that holds most of each row's speeds above zero, or zero."""
+    size = _FINE.size + 2
+    fine = np.where(speed > 0, speed / _FINE.width + 1e-2, size - 1).astype(np.intp)
+    fine += size * np.arange(len(speed))[:, None]
+    counts = np.bincount(fine.ravel(), minlength=size * len(speed)).astype(np.int32)
+    winds = np.count_nonzero(speed, axis=1).astype(float)
+    return _FINE.find_rounding(counts.reshape(-1, size), winds).main_step()
+
+
+def _is_seasonal_gap(observed: np.ndarray, storms: np.ndarray) -> np.ndarray:
+    """Tell where a month is all but absent, or the rate would differ had all been seen alike."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        ratio = (storms / observed).mean(axis=1) * observed.sum(axis=1) / storms.sum(axis=1)
+        return lacks_a_season(observed) | (np.abs(np.log(ratio)) > np.log(_MOST_SEASONAL_BIAS))

@@ -1,0 +1,75 @@
+"""For how long, and in which seasons, a cell was observed.
+
+Time is cut into slots, and a slot counts as observed if it holds a valid speed. So a few missing
+samples, repeated ones and a change of time step leave the observed time as it is, as they do the
+number of storms.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from windstat._distributions.kernels.peaks import mark_slots, sum_slots
+
+#: Times are whole milliseconds since the record's first step.
+DAY = 86_400_000
+_SLOT = DAY // 4  # Shorter than a storm, and as long as the step of synoptic reports.
+_NEIGHBOURS = np.arange(-5, 6)  # A change of step lasts more than half of these; a gap does not.
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Runs of slots, from each of `starts`, in one month and each standing for the same `years`.
+
+    `total` is the years of a cell that has a speed at every step.
+    """
+
+    total: float
+    slots: int
+    starts: np.ndarray
+    month: np.ndarray
+    years: np.ndarray
+
+    @classmethod
+    def of(
+        cls, times: np.ndarray, month_of: Callable[[np.ndarray], np.ndarray], year_days: float
+    ) -> Self:
+        """Describe distinct times in ascending order, given the months, from 0, of any of them."""
+        first = np.flatnonzero(np.diff(slot := times // _SLOT, prepend=-1))
+        month, lengths = month_of(first), np.add.reduceat(_durations(times), first)
+        new = (np.diff(month, prepend=-1) != 0) | (np.diff(lengths, prepend=-1) != 0)
+        years = lengths / (year_days * DAY)
+        return cls(years.sum(), int(slot[-1]) + 1, slot[first[new]], month[new], years[new])
+
+    def start(self, cells: int) -> np.ndarray:
+        """Return a clear bit for each slot of each cell."""
+        return np.zeros((cells, -(-self.slots // 8)), np.uint8)
+
+    def mark(self, seen: np.ndarray, speed: np.ndarray, times: np.ndarray) -> None:
+        """Set the bits of the slots in which speeds on (cell, step) are valid."""
+        edges = np.flatnonzero(np.diff(slot := times // _SLOT, prepend=-1, append=-1))
+        mark_slots(speed, edges, slot[edges[:-1]], seen)
+
+    def month_at(self, times: np.ndarray) -> np.ndarray:
+        """Return the month of the year, from 0, to which the slots of these times belong."""
+        return self.month[np.searchsorted(self.starts, times // _SLOT, "right") - 1]
+
+    def observed(self, seen: np.ndarray) -> np.ndarray:
+        """Return the years observed, on (cell, month of the year)."""
+        observed = np.zeros((len(seen), 12))
+        sum_slots(seen, np.append(self.starts, self.slots), self.month, self.years, observed)
+        return observed
+
+
+def _durations(times: np.ndarray) -> np.ndarray:
+    """Return the time from each step to the next or, across a gap in the record, the usual step."""
+    gaps = np.diff(times)
+    if not gaps.size:
+        return np.zeros(1, np.int64)
+    long = np.flatnonzero(gaps > _SLOT)
+    around = np.pad(gaps, _NEIGHBOURS[-1], "reflect")[long[:, None] + _NEIGHBOURS - _NEIGHBOURS[0]]
+    usual = np.median(around, axis=1)
+    gaps[long] = np.where(gaps[long] > 1.5 * usual, usual, gaps[long])
+    return np.append(gaps, gaps[-1])

@@ -1,0 +1,150 @@
+"""``ds.windstat.extremes()``: design winds and their intervals, straight from a record."""
+
+import math
+from collections.abc import Hashable
+from typing import Unpack
+
+import numpy as np
+import xarray as xr
+
+from windstat._core.labelled.cautions import unwarned
+from windstat._core.labelled.engine import Cells
+from windstat._core.labelled.queries import Values
+from windstat._core.labelled.source import Source
+from windstat._distributions.arrays.tails import BetweenValues, ReturnLevels
+from windstat._distributions.arrays.timeline import DAY
+from windstat._distributions.labelled.fit import fit, sampling_of
+from windstat._distributions.labelled.maxima import maxima
+from windstat._distributions.labelled.peaks import (
+    DatedCells,
+    Duration,
+    find_cells,
+    milliseconds,
+    sector_labels,
+)
+from windstat._distributions.labelled.return_level import (
+    PERIOD,
+    checked_confidence,
+    return_level,
+)
+
+# The share of the speeds above the threshold, which gives 10 to 15 storms a year; and the fewest
+# speeds a year, for daily records and rare sectors.
+_SHARE, _FEWEST_A_YEAR = 0.01, 15
+_FULL_YEARS = 30  # A longer record keeps as many speeds as this, and so has a higher threshold.
+_FEWEST_STEPS = 11  # a year. Monthly maxima still tell storms apart.
+_LONGEST_PERIOD = 1e6
+
+
+def extremes(
+    obj: xr.Dataset | xr.DataArray,
+    return_period: Values = 50,
+    *,
+    dim: Hashable = "time",
+    sectors: int | None = None,
+    confidence: float = 0.95,
+    separation: Duration = "48h",
+    **source: Unpack[Source],
+) -> xr.Dataset:
+    """Return the speed that is exceeded once in `return_period` years, with its interval.
+
+    The peaks of the storms above each cell's 99th percentile are fitted with a range of Weibull
+    tails, with and without a second, stronger kind of storm. The interval allows for not knowing
+    which. A short record leans on what is usual for wind, and one of over 30 years takes a higher
+    threshold. Yearly maxima, and records with less than a sample a month, get a Gumbel fit.
+
+    Parameters
+    ----------
+    return_period : float or 1-D array
+        In years, from 1. An array gives the dimension "return_period".
+    dim : str
+        The time dimension, which must hold dates. One of another name is found by itself.
+    sectors : int, optional
+        Give the level of the wind from each of this many sectors, the first centred on north.
+    confidence : float
+        The probability of the interval.
+    separation : str or timedelta
+        The time between two storms, as in `peaks`.
+    speed, direction, u, v : str or DataArray, optional
+        Where the wind is, if it is not found by its name. Only `sectors` needs a direction.
+    units : str, optional
+        Unit of the speed, such as ``"knots"``. Overrides the ``units`` attribute.
+
+    Returns
+    -------
+    Dataset
+        ``return_level``, ``lower`` and ``upper`` in m/s, for the record's own averaging time; the
+        ``years`` observed; the counts of samples; ``status`` and ``caution``. The attribute
+        ``method`` is "peaks", and then there are ``threshold``, ``storm_count`` and ``rate`` too,
+        or "maxima". Lazy if the input is.
+
+    Examples
+    --------
+    >>> ds.windstat.extremes(return_period=[10, 50])[["return_level", "lower", "upper"]]
+    """
+    periods, confidence = _periods(return_period), checked_confidence(confidence)
+    apart, cells = milliseconds(separation), find_cells(obj, dim, sectors, source)
+    if sampling_of(cells.wind.template, cells.dim) == "yearly":
+        return _from_maxima(obj, cells, periods, confidence, sectors, source)
+    record = DatedCells.of(cells, "extremes")
+    if record.distinct.size < _FEWEST_STEPS * record.timeline.total:
+        with unwarned():  # The fit warns of the same.
+            yearly = maxima(obj, dim=dim, **source)
+        return _from_maxima(
+            yearly, find_cells(yearly, "year", None, {}), periods, confidence, sectors, {}
+        )
+    statistic = ReturnLevels(
+        _search(record, apart, sectors or 1),
+        record.timeline,
+        tuple(periods.values.ravel().tolist()),
+        confidence,
+    )
+    settings = {
+        "method": "peaks",
+        "model": "weibull_tails",
+        "confidence": confidence,
+        "separation_hours": 24 * apart / DAY,
+        "sectors": sectors,
+    }
+    labels = {"return_period": ("return_period", periods.values.ravel(), PERIOD.attrs)}
+    result = record.cells.result(
+        "return_level", record.run(statistic), settings, labels | sector_labels(sectors)
+    )
+    return result if periods.ndim else result.isel(return_period=0)
+
+
+def _periods(return_period: Values) -> xr.DataArray:
+    years = PERIOD.points(return_period).values
+    if years.ndim > 1 or not years.size or not np.all((years >= 1) & (years <= _LONGEST_PERIOD)):
+        raise ValueError(
+            f"return_period must be one or more years, from 1 to {_LONGEST_PERIOD:,.0f}, as in "
+            f"[10, 50]; got {return_period!r}."
+        )
+    return PERIOD.points(years)
+
+
+def _search(record: DatedCells, separation: int, sectors: int) -> BetweenValues:
+    # A storm stays in a narrow sector only briefly, so more of that sector's speeds are used.
+    share = _SHARE * math.sqrt(sectors)
+    fewest = math.ceil(_FEWEST_A_YEAR * record.timeline.total)
+    kept = max(_SHARE * record.times.size, fewest) / max(record.timeline.total / _FULL_YEARS, 1)
+    return BetweenValues(separation, sectors, 1 - share, math.ceil(kept) + 1, fewest)
+
+
+def _from_maxima(
+    obj: xr.Dataset | xr.DataArray,
+    cells: Cells,
+    periods: xr.DataArray,
+    confidence: float,
+    sectors: int | None,
+    source: Source,
+) -> xr.Dataset:
+    if sectors:
+        raise ValueError("Levels by sector need a sample a month or more. Leave out sectors=.")
+    gumbel = fit(obj, "gumbel", dim=cells.dim, **source)
+    levels = return_level(gumbel, periods, confidence=confidence)
+    names = ("count", "missing_count", "excluded_count", "status", "caution")
+    kept = {name: gumbel[name].variable for name in names}
+    years = gumbel["count"].variable.astype(float)
+    years.attrs = {"long_name": "time observed", "units": "year"}
+    return levels.assign({"years": years, **kept}).assign_attrs(method="maxima")

@@ -1,0 +1,211 @@
+"""``ds.windstat.peaks()``: the highest speed of each independent storm."""
+
+import datetime
+import math
+import warnings
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Self, Unpack
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from windstat._core.arrays.arguments import non_negative, whole_number
+from windstat._core.arrays.sectors import sector_centres
+from windstat._core.labelled.blocks import apply_blocks
+from windstat._core.labelled.engine import Cells
+from windstat._core.labelled.names import SECTOR_ATTRS
+from windstat._core.labelled.queries import SPEED
+from windstat._core.labelled.source import Source
+from windstat._core.labelled.time import has_dates
+from windstat._distributions.arrays.peaks import (
+    AboveQuantile,
+    AboveSpeed,
+    OfStorms,
+    Peaks,
+    StormSearch,
+)
+from windstat._distributions.arrays.timeline import DAY, Timeline
+
+Duration = str | datetime.timedelta | np.timedelta64
+
+_YEAR_DAYS = {"360_day": 360.0, "noleap": 365.0, "all_leap": 366.0, "julian": 365.25}
+_GREGORIAN_DAYS = 365.2425
+_PROBES = 1024  # Of which a hundred are enough to show whole knots.
+
+
+def peaks(
+    obj: xr.Dataset | xr.DataArray,
+    threshold: float | str | xr.DataArray = "99.5%",
+    separation: Duration = "48h",
+    *,
+    dim: Hashable = "time",
+    sectors: int | None = None,
+    **source: Unpack[Source],
+) -> xr.Dataset:
+    """Return the peak of each storm above a threshold, ready for ``.windstat.fit("gpd")``.
+
+    Speeds above the threshold belong to one storm until more than `separation` passes without
+    any. This is the runs declustering of Coles (2001), section 5.3.
+
+    Parameters
+    ----------
+    threshold : float or str
+        A speed in m/s, or a quantile of each cell's own speeds, as ``"99.5%"`` or as a number
+        between 0 and 1.
+    separation : str or timedelta
+        Such as ``"48h"``.
+    dim : str
+        The time dimension, which must hold dates. One of another name is found by itself.
+    sectors : int, optional
+        Find storms among the winds from each of this many sectors, the first centred on north.
+        One storm can have a peak in several. Time without a direction counts as not observed.
+    speed, direction, u, v : str or DataArray, optional
+        Where the wind is, if it is not found by its name. Only `sectors` needs a direction.
+    units : str, optional
+        Unit of the speed, such as ``"knots"``. Overrides the ``units`` attribute.
+
+    Returns
+    -------
+    Dataset
+        Along "storm", in the order of time and then NaN: ``wind_speed`` in m/s and its ``time``
+        or, in a cftime calendar, the days ``elapsed``. For each cell the ``threshold`` in m/s,
+        ``storm_count``, the ``years`` observed, the ``rate`` per year, the ``resolution`` of
+        rounded speeds, the counts of samples, ``status`` and ``caution``. Lazy if the input is.
+
+    Examples
+    --------
+    >>> storms = ds.windstat.peaks(threshold=20, separation="48h")
+    >>> storms.windstat.fit("gpd").windstat.return_level([50])
+    """
+    (speed, quantile), apart = _threshold(threshold), milliseconds(separation)
+    record = DatedCells.of(find_cells(obj, dim, sectors, source), "peaks")
+    # No two peaks lie within one separation.
+    most = 1 + int(np.count_nonzero(np.diff(record.distinct // max(apart, 1))))
+    search: StormSearch
+    if quantile is None:
+        search = AboveSpeed(apart, sectors or 1, speed)
+    else:
+        kept = math.ceil((1 - quantile) * record.times.size) + 2
+        search, most = AboveQuantile(apart, sectors or 1, quantile, kept), min(most, kept)
+    variables = record.run(Peaks(search, record.timeline, most, _probes(record.distinct)))
+    # The axis attribute lets other methods find this dimension as the one to reduce.
+    coords = {"storm": ("storm", np.arange(most), {"long_name": "storm's number", "axis": "T"})}
+    settings = {
+        "threshold": None if quantile else speed,
+        "quantile": quantile,
+        "separation_hours": 24 * apart / DAY,
+        "sectors": sectors,
+    }
+    coords |= record.dates_of(variables.pop("time")) | sector_labels(sectors)
+    return record.cells.result("peaks", variables, settings, coords)
+
+
+def find_cells(
+    obj: xr.Dataset | xr.DataArray, dim: Hashable, sectors: int | None, source: Source
+) -> Cells:
+    """Find the wind, and its direction if there are `sectors`."""
+    directional = sectors is not None and whole_number("sectors", sectors, minimum=2) > 0
+    return Cells.find(obj, dim, source, directional=directional, maxima=True)
+
+
+def sector_labels(sectors: int | None) -> dict[str, Any]:
+    """Return the coordinate of the sectors, if there are any."""
+    return {"sector": ("sector", sector_centres(sectors), SECTOR_ATTRS)} if sectors else {}
+
+
+def milliseconds(separation: Duration) -> int:
+    """Check the time that separates two storms."""
+    has_unit = isinstance(separation, datetime.timedelta | np.timedelta64) or (
+        isinstance(separation, str) and any(map(str.isalpha, separation))
+    )
+    try:
+        length = pd.Timedelta(separation) if has_unit else pd.NaT
+    except ValueError:
+        length = pd.NaT
+    if not length >= pd.Timedelta(0):
+        raise ValueError(f"separation must be a time such as '48h'; got {separation!r}.")
+    return round(length / pd.Timedelta(milliseconds=1))
+
+
+@dataclass(frozen=True)
+class DatedCells:
+    """Cells, each step's time in milliseconds from `origin`, and the `distinct` times in order."""
+
+    cells: Cells
+    origin: Any
+    times: np.ndarray
+    distinct: np.ndarray
+    timeline: Timeline
+
+    @classmethod
+    def of(cls, cells: Cells, caller: str) -> Self:
+        """Read the dates, and leave out any step that has none."""
+        seconds = cells.seconds if has_dates(cells.wind.template, cells.dim) else None
+        if seconds is None or (undated := np.isnan(seconds)).all():
+            raise ValueError(
+                f"{caller}() needs dates along {cells.dim!r} to tell storms apart. Assign them as "
+                "its coordinate, or call fit('gumbel') if these are yearly maxima."
+            )
+        if undated.any():
+            warnings.warn(f"{undated.sum()} steps have no date, and are left out.", stacklevel=3)
+            arrays = {name: a.isel({cells.dim: ~undated}) for name, a in cells.wind.arrays.items()}
+            return cls.of(replace(cells, wind=replace(cells.wind, arrays=arrays)), caller)
+        dates: Any = cells.wind.template.indexes[cells.dim]
+        distinct = times = np.rint(1000 * seconds).astype(np.int64)
+        steps = np.arange(times.size)
+        if not (np.diff(times) > 0).all():
+            distinct, steps = np.unique(times, return_index=True)
+        timeline = Timeline.of(
+            distinct,
+            lambda some: np.asarray(dates[steps[some]].month, np.int64) - 1,
+            _YEAR_DAYS.get(getattr(dates, "calendar", ""), _GREGORIAN_DAYS),
+        )
+        return cls(cells, dates[steps[0]], times, distinct, timeline)
+
+    def run(self, statistic: OfStorms) -> dict[str, xr.Variable]:
+        """Return a statistic's outputs."""
+        return self.cells.run(statistic, xr.Variable((self.cells.dim,), self.times))
+
+    def dates_of(self, times: xr.Variable) -> dict[str, Any]:
+        """Return the coordinate of the peaks' times. cftime has no missing date to pad it with."""
+        if not isinstance(self.origin, pd.Timestamp):
+            attrs = {"long_name": f"days from {self.origin} to the storm's peak", "units": "d"}
+            return {"elapsed": xr.Variable(times.dims, (times / DAY).data, attrs)}
+        origin = self.origin.to_datetime64()
+        dtype = (origin + np.timedelta64(0, "ms")).dtype
+        (dates,) = apply_blocks(partial(_after, origin), xr.DataArray(times), dtypes=[dtype])
+        attrs = {"long_name": times.attrs["long_name"]}
+        return {"time": xr.Variable(dates.dims, dates.data, attrs)}
+
+
+def _probes(times: np.ndarray) -> np.ndarray:
+    """Choose times at random, so that they keep step with no station's hours of reporting."""
+    return np.sort(np.random.default_rng(0).choice(times, min(times.size, _PROBES), replace=False))
+
+
+def _after(origin: np.datetime64, times: np.ndarray) -> np.ndarray:
+    known = np.isfinite(times)
+    dates = np.full(times.shape, "NaT", (origin + np.timedelta64(0, "ms")).dtype)
+    dates[known] = origin + times[known].astype(np.int64).astype("timedelta64[ms]")
+    return dates
+
+
+def _threshold(threshold: Any) -> tuple[float, float | None]:
+    """Return a speed in m/s, and the quantile if it is one."""
+    if isinstance(threshold, str) and threshold.endswith("%"):
+        share = float(pd.to_numeric(threshold[:-1], errors="coerce")) / 100
+        if 0 < share < 1:
+            return 0.0, share
+    elif isinstance(threshold, xr.DataArray) or hasattr(threshold, "magnitude"):
+        if not np.ndim(threshold):
+            return non_negative("threshold", float(SPEED.points(threshold))), None
+    elif np.isscalar(threshold) and not isinstance(threshold, str):
+        value = non_negative("threshold", threshold)
+        return value, value if 0 < value < 1 else None
+    raise ValueError(
+        "threshold must be one speed in m/s or, for each cell to have its own, a quantile such as "
+        f"'99.5%'; got {threshold!r}."
+    )
