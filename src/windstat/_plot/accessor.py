@@ -14,6 +14,7 @@ _USUAL = {
     "joint_density": "density",
     "distribution": "histogram",
     "maxima": "histogram",
+    "peaks": "histogram",
     "return_level": "return_levels",
     "field": "arrows",
     "speedup": "speedup",
@@ -61,7 +62,11 @@ class PlotAccessor:
     flags = Method("_plot.flags")
     density = Method("_plot.density")
     histogram = Method("_plot.histogram")
+    cdf = Method("_plot.goodness")
+    quantiles = Method("_plot.goodness")
     return_levels = Method("_plot.return_levels")
+    level_map = Method("_plot.level_map")
+    thresholds = Method("_plot.thresholds")
     arrows = Method("_plot.flow")
     streamlines = Method("_plot.flow")
     texture = Method("_plot.flow")

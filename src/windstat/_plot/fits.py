@@ -11,6 +11,7 @@ from windstat._core.arrays.samples import valid_directions, valid_speeds
 from windstat._core.arrays.sectors import sector_of
 from windstat._core.labelled.blocks import apply_blocks
 from windstat._core.labelled.coords import load_metadata
+from windstat._core.labelled.results import kind_of
 from windstat._core.labelled.source import Source, find_polar, find_speed
 from windstat._core.labelled.time import has_dates, time_dim
 from windstat._plot.labels import plain, value_text
@@ -21,6 +22,9 @@ SAMPLE = "sample"
 _PARTS_OF_DATES = {"year", "season", "quarter", "month", "dayofweek", "hour"}
 _NAMES = {
     "gev": "GEV",
+    "gpd": "GPD",
+    "weibull_tails": "Weibull tails of storms",
+    "inverse_gaussian": "Inverse Gaussian",
     "gumbel_min": "Gumbel (minima)",
     "mle": "likelihood",
     "lmoments": "L-moments",
@@ -66,7 +70,10 @@ def samples_of(
     record: xr.Dataset | xr.DataArray, cells: xr.DataArray | None, dim: Hashable, source: Source
 ) -> xr.DataArray:
     """Return the speeds above zero along `SAMPLE`, as they were shared among a fit's `cells`."""
-    speed = find_speed(record, **source)
+    is_of_peaks = kind_of(record) == "peaks"
+    if cells is not None and cells.attrs.get("sampling") == "peaks" and not is_of_peaks:
+        raise ValueError("This fit describes storms' peaks. Pass the result of peaks() as data=.")
+    speed = record["wind_speed"] if is_of_peaks else find_speed(record, **source)
     require_values(speed)
     dim = time_dim(speed, dim)
     groups = [] if cells is None else _groups(record, speed, cells, dim, source)
@@ -92,7 +99,7 @@ def _groups(
     groups = []
     for name, coord in cells.coords.variables.items():
         wanted = coord.to_base_variable()
-        if name == "sector" and (count := cells.attrs.get("sectors")):
+        if name == "sector" and name not in speed.coords and (count := cells.attrs.get("sectors")):
             direction = find_polar(record, **source).direction
             (sector,) = apply_blocks(partial(_sector, count), direction, dtypes=[np.intp])
             groups.append((wanted.copy(data=sector_of(wanted.values, count)), sector.variable))

@@ -116,7 +116,7 @@ def _fits_and_record(
     for _, fit in given:
         if not isinstance(fit, xr.Dataset) or kind_of(fit) != "distribution":
             raise TypeError("fits= takes results of fit(). Pass a record as data=.")
-    if kind_of(obj) in (None, "maxima", "field"):
+    if kind_of(obj) in (None, "maxima", "peaks", "field"):
         if data is not None:
             raise ValueError("This is a record already. Pass results of fit() as fits=.")
         data = obj

@@ -9,12 +9,14 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from windstat._core.labelled.results import kind_of, require_kind
+from windstat._core.labelled.source import Source
 from windstat._plot.fits import name_of, samples_of
+from windstat._plot.goodness import OBSERVED
 from windstat._plot.labels import axis_label, plain, reason_for_nothing, value_text
 from windstat._plot.options import take_source
 from windstat._plot.panels import MOST_PANELS, Panels
 
-_PERIOD = "return_period"
+_PERIOD, _RATE = "return_period", "sample_rate"
 _LEVEL_LABEL = "Return level [m/s]"
 _DEFAULT_PERIODS = 1 + np.geomspace(0.01, 199, 60)
 _FEW = 8
@@ -28,7 +30,7 @@ def return_levels(
     data: xr.Dataset | xr.DataArray | None = None,
     **options: Any,
 ) -> Any:
-    """Draw return levels with their intervals, from a fit or from a result of ``return_level()``.
+    """Draw return levels with their intervals, from a fit, ``return_level()`` or ``extremes()``.
 
     Many periods make a curve with a band, and a few make points with error bars. The levels for a
     single period are drawn side by side, along their one dimension.
@@ -40,8 +42,8 @@ def return_levels(
     confidence : float or None
         For a fit: the probability of the bootstrap interval. None leaves it out.
     data : Dataset or DataArray, optional
-        The maxima, to draw at Gringorten's plotting positions. A fit to ``maxima()`` brings its
-        own.
+        The maxima or the result of ``peaks()``, to draw at Gringorten's plotting positions. A fit
+        to ``maxima()`` brings its own.
     **options
         Those of every plot (see ``.windstat.plot``); for a fit, `samples_per_year`, `resamples`
         and `seed` as in ``return_level()``; and anything else for `matplotlib.axes.Axes.plot`.
@@ -51,7 +53,7 @@ def return_levels(
     list, or Facets
         The line of the levels, then the interval and the observed points where there are any.
     """
-    levels = _levels(obj, period, confidence, options)
+    levels = levels_of(obj, period, confidence, options, "return_levels")
     if data is None and isinstance(obj, xr.Dataset):
         data = obj.get("maxima")
     along = _abscissa(levels, options)
@@ -61,7 +63,7 @@ def return_levels(
     observed = None
     if data is not None and by_period:
         cells = levels["return_level"].isel(dict.fromkeys(along, 0)).assign_attrs(levels.attrs)
-        observed = samples_of(data, cells, "time", source).compute()
+        observed = _observed(data, cells, source).compute()
     levels = levels.compute()
 
     artists = []
@@ -72,7 +74,7 @@ def return_levels(
         else:
             drawn = _draw_side_by_side(panel.ax, cell, along[0], options)
         if observed is not None:
-            drawn += _draw_observed(panel.ax, panel.pick(observed).values, levels.attrs)
+            drawn += _draw_observed(panel.ax, panel.pick(observed), levels.attrs)
         if cell["return_level"].isnull().all():
             panel.note(reason_for_nothing(panel.pick(obj)))
         panel.ax.grid(True, color="0.9", linewidth=0.6)
@@ -84,8 +86,12 @@ def return_levels(
     return panels.finish(artists)
 
 
-def _levels(
-    obj: Any, period: ArrayLike | None, confidence: float | None, options: dict[str, Any]
+def levels_of(
+    obj: Any,
+    period: ArrayLike | None,
+    confidence: float | None,
+    options: dict[str, Any],
+    caller: str,
 ) -> xr.Dataset:
     """Return ``return_level``, perhaps ``lower`` and ``upper``, and the coordinate of periods."""
     if kind_of(obj) == "distribution":
@@ -97,12 +103,23 @@ def _levels(
         levels = levels if isinstance(levels, xr.Dataset) else levels.to_dataset()
         return levels.assign_attrs(obj.attrs, **settings)
     if not (isinstance(obj, xr.DataArray) and obj.name == "return_level"):
-        require_kind(obj, "distribution", "return_level", caller="return_levels")
+        require_kind(obj, "distribution", "return_level", caller=caller)
     if period is not None:
         raise ValueError("These levels have their periods already. period= applies to a fit.")
     if _PERIOD not in obj.coords or obj[_PERIOD].ndim > 1:
         raise ValueError(f"The levels need a coordinate {_PERIOD!r}. Add it with assign_coords.")
     return obj if isinstance(obj, xr.Dataset) else obj.to_dataset()
+
+
+def _observed(data: xr.Dataset | xr.DataArray, cells: xr.DataArray, source: Source) -> xr.DataArray:
+    """Return the samples, with how many there are in a period of one as their coordinate."""
+    if kind_of(data) == "peaks":
+        data = data.assign_coords({_RATE: data["rate"]})
+    elif cells.attrs.get("method") == "peaks" and kind_of(data) != "maxima":
+        raise ValueError("These levels are of storms. Pass peaks() or maxima() of the record.")
+    samples = samples_of(data, cells, "time", source)
+    rate = cells.attrs.get("samples_per_year", 1)
+    return samples if _RATE in samples.coords else samples.assign_coords({_RATE: rate})
 
 
 def _abscissa(levels: xr.Dataset, options: dict[str, Any]) -> tuple[Hashable, ...]:
@@ -155,13 +172,12 @@ def _draw(
     return [line, ax.fill_between(x, *ends, alpha=0.2, linewidth=0, **band)]
 
 
-def _draw_observed(ax: Any, speed: np.ndarray, settings: dict[Any, Any]) -> list[Any]:
+def _draw_observed(ax: Any, speed: xr.DataArray, settings: dict[Any, Any]) -> list[Any]:
     """Draw the i-th most extreme of n values at the period (n + 0.12) / (i - 0.44)."""
-    ordered = np.sort(speed[np.isfinite(speed)])
+    ordered = np.sort(speed.values[np.isfinite(speed.values)])
     ordered = ordered if settings.get("model") == "gumbel_min" else ordered[::-1]
     periods = (ordered.size + 0.12) / (np.arange(1, ordered.size + 1) - 0.44)
-    periods /= settings.get("samples_per_year", 1)
+    periods /= float(speed[_RATE])
     if not (shown := periods >= 1).any():
         return []
-    style = {"color": "0.15", "markerfacecolor": "none", "markersize": 4, "markeredgewidth": 0.8}
-    return ax.plot(periods[shown], ordered[shown], "o", label="Observed", clip_on=False, **style)
+    return ax.plot(periods[shown], ordered[shown], "o", label="Observed", clip_on=False, **OBSERVED)
