@@ -55,6 +55,18 @@ def test_fit_of_maxima_prints_return_levels(run):
     assert f"{stats.gumbel_r.isf(1 / 50, *stats.gumbel_r.fit(maxima)):.4g}" in out
 
 
+def test_fit_adds_design_winds_from_three_years_on(run):
+    record = windstat.synthetic_network(stations=2, days=3 * 365).isel(time=slice(0, None, 6))
+    record.wind_speed[:1500, 1] = np.nan
+    record.to_netcdf("long.nc")
+    status, out, errors = run("fit", "long.nc", "--no-plot")
+    level = float(record.isel(station=0).windstat.extremes()["return_level"])
+    assert (status, errors) == (0, "")
+    assert f"{level:.4g}" in out
+    assert xr.load_dataset("long_fit.nc")["design_50y"].isnull().values.tolist() == [False, True]
+    assert "design" not in run("fit", "long.nc", "--no-plot", "--select", "time=2020..2021")[1]
+
+
 def test_field_over_terrain_with_an_animation(run, table, record):
     windstat.synthetic_terrain(40).rio.to_raster("dem.tif")
     options = "--terrain dem.tif --resample 5D --x 8.9 9.1 12 --y 54.05 54.2 9 --animate a.gif"

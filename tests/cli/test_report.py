@@ -32,7 +32,7 @@ def test_page_is_self_contained_and_names_stay_text(run, table, record):
     for name, speed in zip(record.station.values, record.wind_speed.T, strict=True):
         assert name in page.text
         assert f"{float(speed.mean()):.2f}" in page.text
-    assert "this record has 0" in page.text
+    assert "Return levels need three years" in page.text
 
 
 def test_coverage_counts_gaps_and_what_was_excluded(run):
@@ -59,6 +59,8 @@ def test_a_long_record_has_extremes_and_an_empty_station_says_so(run):
     assert run("report", "long.nc")[0] == 0
     text = Page("long_report.html").text
     level = record.windstat.maxima().windstat.fit("gumbel").windstat.return_level(50)
-    assert f"50 years {float(level[0]):.1f}" in text
+    design = record.isel(station=0).windstat.extremes()
+    row = "50 years {return_level:.1f} {lower:.1f} to {upper:.1f}".format(**design)
+    assert f"{row} {float(level[0]):.1f}" in text
     assert "no valid speeds" in text
     assert "no directions" in text

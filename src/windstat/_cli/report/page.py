@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from windstat._cli.inputs import read_record
 from windstat._cli.outputs import destination
-from windstat._cli.report.station import FEWEST_YEARS, describe_station
+from windstat._cli.report.station import describe_station
 from windstat._core.arrays.arguments import non_negative, positive
 from windstat._core.labelled.cautions import CautionWarning
 from windstat._core.labelled.time import time_dim
@@ -52,7 +52,6 @@ def run(args: Namespace) -> None:
         total=total,
         calm=calm,
         air_density=air_density,
-        fewest_years=FEWEST_YEARS,
         version=__version__,
     )
     with replacing(output) as temporary:

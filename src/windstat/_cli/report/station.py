@@ -2,7 +2,6 @@
 
 import base64
 import io
-import warnings
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import partial
@@ -12,14 +11,14 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from windstat._cli.design import design_winds
 from windstat._cli.report.coverage import Coverage, draw_monthly, measure_coverage
 from windstat._cli.tables import status_name
+from windstat._core.arrays.sampling import durations
 from windstat._core.kernels.status import Caution
-from windstat._core.labelled.cautions import CautionWarning, describe_cautions
-from windstat._core.labelled.time import has_dates
+from windstat._core.labelled.cautions import describe_cautions, unwarned
+from windstat._core.labelled.time import elapsed_seconds, has_dates
 from windstat._quality.labelled.notes import long_stuck_runs
-
-FEWEST_YEARS = 10
 
 _MODELS = {
     "Weibull": {"model": "weibull", "resolution": "auto"},
@@ -29,6 +28,8 @@ _MODELS = {
     "Wavelet": {"model": "wavelet"},
 }
 _RETURN_PERIODS = [10, 50, 100]
+_CURVE_PERIODS = np.geomspace(1.1, 200, 30)
+_FEWEST_MAXIMA = 10
 
 
 @dataclass
@@ -46,6 +47,9 @@ class Station:
     power_density: float = np.nan
     weibull: tuple[float, float] = (np.nan, np.nan)
     fits: list[dict[str, Any]] = field(default_factory=list)
+    years: float = np.nan
+    storms: int = 0
+    threshold: float = np.nan
     full_years: int = 0
     short_years: list[int] = field(default_factory=list)
     return_levels: list[dict[str, float]] = field(default_factory=list)
@@ -64,7 +68,7 @@ def describe_station(
         return station
     station.stuck = long_stuck_runs(record, dim)
     # Each analysis would repeat the record's cautions, which the page gives once.
-    with warnings.catch_warnings(action="ignore", category=CautionWarning):
+    with unwarned():
         _analyse(station, record.reset_coords(drop=True), dim, calm, air_density)
     return station
 
@@ -78,9 +82,7 @@ def _analyse(
     )
     along: dict[str, Any] = {"dim": dim, "weights": "duration" if station.by_duration else None}
     power = speed.windstat.power_density(air_density, **along)
-    mean = (
-        speed.windstat.fit("rayleigh", "moments", **along).windstat.moment(1).fillna(speed.mean())
-    )
+    mean = _mean_by_duration(speed, dim) if station.by_duration else speed.mean()
     station.mean_speed, station.top_speed, station.power_density = (
         float(mean),
         float(speed.max()),
@@ -94,10 +96,17 @@ def _analyse(
             _png(jdf.windstat.plot),
             caution | jdf["caution"].variable,
         )
-    station.cautions = describe_cautions(caution)
     if has_dates(speed, dim):
         station.pictures["coverage"] = _png(partial(draw_monthly, speed, dim))
-        _add_extremes(station, speed, dim)
+        if (design := design_winds(speed, dim, [*_RETURN_PERIODS, *_CURVE_PERIODS])) is not None:
+            _add_extremes(station, design, speed, dim)
+            caution = caution | design["caution"].variable
+    station.cautions = describe_cautions(caution)
+
+
+def _mean_by_duration(speed: xr.DataArray, dim: Hashable) -> xr.DataArray:
+    weights = durations(speed.values[None], np.asarray(elapsed_seconds(speed, dim)))[0]
+    return speed.weighted(speed.copy(data=np.nan_to_num(weights))).mean()
 
 
 def _add_fits(
@@ -116,17 +125,22 @@ def _add_fits(
     return fits["Weibull"]["caution"].variable
 
 
-def _add_extremes(station: Station, speed: xr.DataArray, dim: Hashable) -> None:
-    maxima = speed.windstat.maxima(dim=dim)
+def _add_extremes(station: Station, design: xr.Dataset, speed: xr.DataArray, dim: Hashable) -> None:
+    station.years = float(design["years"])
+    if design["status"]:
+        return
+    observed = maxima = speed.windstat.maxima(dim=dim)
     station.full_years = int(maxima["wind_speed"].count())
     station.short_years = maxima["year"][maxima["wind_speed"].isnull()].values.tolist()
-    if station.full_years < FEWEST_YEARS:
-        return
-    gumbel = maxima.windstat.fit("gumbel")
-    levels = gumbel.windstat.return_level(_RETURN_PERIODS, confidence=0.95)
-    levels["gev"] = maxima.windstat.fit("gev", "lmoments").windstat.return_level(_RETURN_PERIODS)
-    station.return_levels = levels.to_dataframe().reset_index().to_dict("records")
-    station.pictures["extremes"] = _png(gumbel.windstat.plot.return_levels)
+    if design.attrs["method"] == "peaks":
+        station.storms, station.threshold = int(design["storm_count"]), float(design["threshold"])
+        observed = speed.windstat.peaks(design["threshold"], dim=dim)
+    table = design.isel(return_period=slice(len(_RETURN_PERIODS)))
+    if station.full_years >= _FEWEST_MAXIMA:
+        for model, method in (("gumbel", "mle"), ("gev", "lmoments")):
+            table[model] = maxima.windstat.fit(model, method).windstat.return_level(_RETURN_PERIODS)
+    station.return_levels = table.to_dataframe().reset_index().to_dict("records")
+    station.pictures["extremes"] = _png(partial(design.windstat.plot.return_levels, data=observed))
 
 
 def _title(record: xr.Dataset, cell_dims: list[Hashable]) -> str:
