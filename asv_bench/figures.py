@@ -13,6 +13,7 @@ TOPICS = {
     "grids": "Gridded components",
     "density": "Joint density and RBFs",
     "distributions": "Distributions",
+    "extremes": "Extremes",
     "quality": "Quality control",
     "field": "Field",
     "terrain": "Terrain",

@@ -97,7 +97,6 @@ class Chunked:
 def figures():
     yield from _speeds()
     yield from _wavelet_errors()
-    yield from _interval_coverage()
     yield from _castillo()
     yield from _real_records()
     yield from _helgoland_extremes()
@@ -147,15 +146,6 @@ def _wavelet_errors():
         )
 
 
-def _interval_coverage():
-    speeds, truth = yearly(300, 50), stats.gumbel_r.ppf(0.98, 25, 3)
-    for model in ("gumbel", "gev"):
-        levels = speeds.windstat.fit(model).windstat.return_level(50, confidence=0.9, resamples=400)
-        share = float(((levels["lower"] < truth) & (truth < levels["upper"])).mean())
-        measure = f"Coverage of 90% intervals of the 50-year level, 50 maxima: {model}"
-        yield Figure(measure, f"{share:.0%}", "", "", None)
-
-
 def _castillo():
     values = pd.read_csv(real_data("sites/castillo_yearly_maxima.csv")).iloc[:, 0].to_numpy()
     speeds = xr.DataArray(values, dims="time")
@@ -174,7 +164,7 @@ def _castillo():
     )
 
 
-def _helgoland():
+def helgoland():
     with zipfile.ZipFile(real_data("sites/dwd_helgoland_1959_2023.zip")) as archive:
         name = next(name for name in archive.namelist() if name.startswith("produkt"))
         table = pd.read_csv(archive.open(name), sep=";", skipinitialspace=True)
@@ -183,7 +173,7 @@ def _helgoland():
 
 
 def _real_series():
-    yield _helgoland().values
+    yield helgoland().values
     yield from pd.read_csv(real_data("sites/mast_10min.csv")).filter(like="Spd").values.T
     airports = pd.read_csv(real_data("sites/nyc_airports_2013.csv")).groupby("origin")
     yield from (0.44704 * speeds.values for _, speeds in airports["wind_speed"])
@@ -217,7 +207,7 @@ def _real_records():
 
 
 def _helgoland_extremes():
-    maxima = _helgoland().windstat.maxima()
+    maxima = helgoland().windstat.maxima()
     speeds = maxima["wind_speed"].dropna("year").values
     for model, family in (("gumbel", stats.gumbel_r), ("gev", stats.genextreme)):
         level = maxima.windstat.fit(model).windstat.return_level(50, confidence=0.95)
