@@ -13,6 +13,7 @@ from typing import Any
 
 import xarray as xr
 
+from windstat._core.labelled.cf import with_grid_mapping
 from windstat._core.labelled.results import kind_of, require_kind
 
 
@@ -32,7 +33,7 @@ class Method:
             kind_of(accessor._obj)  # refuses a result of a newer format
         except ValueError as error:
             return _refusal(error)
-        return MethodType(self.function(), accessor._obj)
+        return MethodType(self.function(), with_grid_mapping(accessor._obj))
 
     def function(self) -> Callable[..., Any]:
         """Import the function."""
@@ -60,7 +61,7 @@ class Query:
                 kind = require_kind(accessor._obj, *results, caller=self.name)
         except ValueError as error:
             return _refusal(error)
-        return MethodType(self.function(kind), accessor._obj)
+        return MethodType(self.function(kind), with_grid_mapping(accessor._obj))
 
     def function(self, kind: str) -> Callable[..., Any]:
         """Import the function for one kind of result."""

@@ -110,6 +110,29 @@ def test_windkit_reads_a_joint_density_and_its_sector_table(network, tmp_path):
         np.testing.assert_allclose(bwc.south_north, jdf.lat[0])
 
 
+@pytest.mark.parametrize("summary", [lambda ds: ds, lambda ds: ds.windstat.jdf()])
+def test_a_hurricane_keeps_within_fifty_bins(summary, tmp_path):
+    random = np.random.default_rng(0)
+    speed = np.append(9 * random.weibull(2, 8000), random.uniform(30, 85, 40))
+    record = xr.Dataset({"ws": ("time", speed), "wd": ("time", random.uniform(0, 360, speed.size))})
+    obj = summary(record)
+    bwc = opened_by_windkit(obj, tmp_path / "a.tab")
+    with pytest.warns(UserWarning, match=r"up to 50 speed bins.*bin_width=\d"):
+        full = opened_by_windkit(obj, tmp_path / "b.tab", bin_width=1)
+    assert bwc.sizes["wsbin"] == 50 < full.sizes["wsbin"]
+    np.testing.assert_allclose(bwc.wsfreq[:25], full.wsfreq[:25], atol=1e-6)
+    cubes = [(table.wsfreq * table.wdfreq * table.wsbin**3).sum() for table in (bwc, full)]
+    np.testing.assert_allclose(*cubes, rtol=0.01)
+
+
+def test_a_table_too_large_for_wasp_says_so(network, tmp_path):
+    record = network.isel(station=0)
+    with pytest.warns(UserWarning, match="up to 36 sectors, and 72 were asked for"):
+        assert opened_by_windkit(record, tmp_path / "a.tab", sectors=72).sizes["sector"] == 72
+    padded = opened_by_windkit(record.windstat.sector_table(max_speed=90), tmp_path / "a.tab")
+    assert padded.wsceil.values.tolist() == list(range(1, 51))
+
+
 def test_rounded_speeds_keep_their_mean(network, tmp_path):
     record = network.isel(station=0).round()
     bwc = opened_by_windkit(record, tmp_path / "a.tab")

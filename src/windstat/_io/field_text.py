@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from windstat._core.labelled.cf import conforming
 from windstat._core.labelled.names import WIND_ATTRS
 from windstat._core.labelled.place import find_positions
 from windstat._core.labelled.results import result_attrs
@@ -114,7 +115,7 @@ def read_field_text(
         coords["time"] = np.atleast_1d(time)
         if coords["time"].shape != (steps := values.shape[-1] // 2,):
             raise ValueError(f"time= has {np.size(time)} values, and the file {steps} steps.")
-    return xr.Dataset(variables, coords, result_attrs("field", {}))
+    return conforming(xr.Dataset(variables, coords, result_attrs("field", {})))
 
 
 def _table(lines: list[str]) -> np.ndarray:

@@ -22,6 +22,22 @@ class TabHistogram:
         totals = self.shares.sum(axis=0)
         return totals / totals.sum(), self.shares / np.where(totals > 0, totals, 1)
 
+    def trimmed(self, least: int = 1) -> Self:
+        """Leave out the empty bins at the top, but keep at `least` so many."""
+        bins = max(np.flatnonzero(self.shares.sum(axis=1) > 1e-12)[-1] + 1, least)
+        return type(self)(self.shares[:bins], self.edges[: bins + 1])
+
+    def merged(self, most: int) -> Self:
+        """Merge the emptiest neighbours among the faster bins, until `most` bins are left."""
+        shares, edges, kept = self.shares, self.edges, most // 2
+        while len(shares) > most:
+            totals = shares.sum(axis=1)
+            blur = (totals[:-1] + totals[1:]) * (edges[2:] - edges[:-2])
+            upper = kept + 1 + int(np.argmin(blur[kept:]))
+            starts = np.delete(np.arange(len(shares)), upper)
+            shares, edges = np.add.reduceat(shares, starts), np.delete(edges, upper)
+        return type(self)(shares, edges)
+
     def as_sector_table(self, offset: float) -> xr.Dataset:
         """Label the histogram as windkit does, with the sectors turned by `offset` degrees."""
         of_sectors, within = self.normalised()

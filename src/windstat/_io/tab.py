@@ -17,6 +17,7 @@ import xarray as xr
 from windstat._core.arrays.arguments import non_negative, positive, whole_number
 from windstat._core.kernels.samples import MAX_SPEED
 from windstat._core.labelled.cautions import computed
+from windstat._core.labelled.cf import conforming
 from windstat._core.labelled.engine import Weights
 from windstat._core.labelled.names import EASTING, LATITUDE, LONGITUDE, NORTHING
 from windstat._core.labelled.results import kind_of, require_kind, result_attrs
@@ -30,6 +31,7 @@ from windstat._io.table.documents import blaming
 
 _STANDARD_HEIGHT = 10.0
 _MOST_TITLE_LINES = 10
+_MOST_BINS, _MOST_SECTORS = 50, 36  # that WAsP reads
 
 
 def read_tab(path: str | os.PathLike[str], *, encoding: str | None = None) -> xr.Dataset:
@@ -62,7 +64,7 @@ def read_tab(path: str | os.PathLike[str], *, encoding: str | None = None) -> xr
     coords["height"] = ((), height, {"long_name": "height above the ground", "units": "m"})
     title = " ".join(" ".join(lines[: rows[0][0] - 1]).split())
     table = histogram.as_sector_table(offset).assign_coords(coords)
-    return table.assign_attrs(result_attrs("sector_table", {"description": title}))
+    return conforming(table.assign_attrs(result_attrs("sector_table", {"description": title})))
 
 
 def _rows_after_title(lines: list[str]) -> list[tuple[int, np.ndarray]]:
@@ -123,7 +125,9 @@ def to_tab(
     """Write one station's record, joint density or sector table as a WAsP ``.tab`` file.
 
     The format has no place for calms, so they join the lowest speed bin, shared among the sectors
-    in proportion to their frequency.
+    in proportion to their frequency. WAsP reads up to 50 bins and 36 sectors. By default the
+    emptiest bins above 25 m/s are merged to keep within that; bins or sectors that were asked for
+    and exceed it are written, with a warning.
 
     Parameters
     ----------
@@ -146,6 +150,7 @@ def to_tab(
     histogram = _histogram_of(
         obj, sectors, bin_width, {"weights": weights, "undirected": undirected, **source}
     )
+    histogram = _within_limits(histogram, may_merge=bin_width is None and not _is_table(obj))
     header = [
         " ".join((title or _default_title(obj)).split()),
         "{:.10g} {:.10g} {:g}".format(*_position(obj), _height(obj, height)),
@@ -164,10 +169,14 @@ def to_tab(
         temporary.write_text("\n".join(lines) + "\n", encoding="utf-8", newline="\r\n")
 
 
+def _is_table(obj: xr.Dataset) -> bool:
+    return isinstance(obj, xr.Dataset) and {"wsfreq", "wdfreq"} <= set(obj.data_vars)
+
+
 def _histogram_of(
     obj: xr.Dataset, sectors: int | None, bin_width: float | None, of_record: dict[str, Any]
 ) -> TabHistogram:
-    if isinstance(obj, xr.Dataset) and {"wsfreq", "wdfreq"} <= set(obj.data_vars):
+    if _is_table(obj):
         if sectors is not None or bin_width is not None:
             raise ValueError("A sector table keeps its own sectors and bins; pass neither.")
         return TabHistogram.of_sector_table(obj)
@@ -197,9 +206,28 @@ def _count_record(
         raise ValueError("The station has no samples with both speed and direction.")
     if options["undirected"] == "drop" and (dropped := table["undirected_count"].item()):
         warnings.warn(f"Left out {dropped:,} speeds that have no direction.", stacklevel=4)
-    histogram = TabHistogram.of_sector_table(table)
-    bins = np.flatnonzero(histogram.shares.sum(axis=1) > 1e-12)[-1] + 1
-    return TabHistogram(histogram.shares[:bins], histogram.edges[: bins + 1])
+    return TabHistogram.of_sector_table(table).trimmed()
+
+
+def _within_limits(histogram: TabHistogram, *, may_merge: bool) -> TabHistogram:
+    """Keep to the size that WAsP reads, or warn that the caller's bins or sectors exceed it."""
+    histogram = histogram.trimmed(least=_MOST_BINS)
+    histogram = histogram.merged(_MOST_BINS) if may_merge else histogram
+    bins, sectors = histogram.shares.shape
+    if bins > _MOST_BINS:
+        width = np.ceil(10 * histogram.edges[-1] / _MOST_BINS) / 10
+        warnings.warn(
+            f"WAsP reads up to {_MOST_BINS} speed bins, and these speeds fill {bins} of the width "
+            f"that was asked for. For WAsP, make the table with bin_width={width:g} or more.",
+            stacklevel=3,
+        )
+    if sectors > _MOST_SECTORS:
+        warnings.warn(
+            f"WAsP reads up to {_MOST_SECTORS} sectors, and {sectors} were asked for. For WAsP, "
+            f"make the table with sectors={_MOST_SECTORS} or fewer.",
+            stacklevel=3,
+        )
+    return histogram
 
 
 def _single(obj: xr.Dataset, names: Iterable[Hashable]) -> float | None:

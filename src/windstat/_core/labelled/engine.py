@@ -15,6 +15,7 @@ from windstat._core.arrays.statistic import Statistic, compute
 from windstat._core.arrays.tiles import Record
 from windstat._core.labelled.blocks import apply_cells
 from windstat._core.labelled.cautions import warn_of_cautions
+from windstat._core.labelled.cf import conforming
 from windstat._core.labelled.chunks import is_lazy, with_whole
 from windstat._core.labelled.results import assemble, result_attrs
 from windstat._core.labelled.source import Source, StoredWind, locate_wind
@@ -132,7 +133,7 @@ class Cells:
         if not is_lazy(variables["caution"]):
             warn_of_cautions(variables["caution"])
         result = assemble(variables, own, indexes, attrs)
-        return result.assign_coords(coords) if coords else result
+        return conforming(result.assign_coords(coords)) if coords else result
 
     def _weights(self, weights: Weights, obj: xr.Dataset | xr.DataArray) -> xr.Variable:
         if isinstance(weights, str):

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from windstat._core.kernels.status import STATUS_FLAGS
+from windstat._core.labelled.cf import conforming
 from windstat._core.labelled.chunks import is_lazy
 from windstat._version import __version__
 
@@ -30,15 +31,13 @@ KINDS = {
     "validation": "validate()",
     "transfer_function": "transfer_function()",
 }
-# The rest of a coordinate's encoding describes the input file's layout, which a result lacks.
-_PORTABLE_ENCODING = ("units", "calendar")
 
 
 def described(array: xr.DataArray, long_name: str, units: str, **attrs: Any) -> xr.DataArray:
-    """Return `array` with these CF attributes and no others."""
+    """Return `array` with these CF attributes, and no others but its grid mapping."""
     array = array.copy(deep=False)
     array.attrs, array.encoding = {"long_name": long_name, "units": units, **attrs}, {}
-    return array
+    return conforming(array)
 
 
 def status_variable(codes: xr.DataArray) -> xr.DataArray:
@@ -70,14 +69,14 @@ def assemble(
     attrs: Mapping[str, Any],
 ) -> xr.Dataset:
     """Make a Dataset of variables and coordinates that are known to agree."""
-    kept = {name: _portable(coord) for name, coord in coords.items() if name not in variables}
+    kept = {name: coord for name, coord in coords.items() if name not in variables}
     if lazy := [name for name, coord in kept.items() if is_lazy(coord)]:
         # xarray's `chunks` and `map_blocks` refuse a Dataset whose chunks disagree.
         chunks = {dim: c for v in variables.values() for dim, c in v.chunksizes.items()}
         for name in lazy:
             kept[name] = kept[name].chunk({d: chunks[d] for d in kept[name].dims if d in chunks})
     own = {name: index for name, index in indexes.items() if name in kept}
-    return xr.Dataset(_as_leaves(dict(variables)), xr.Coordinates(kept, own), attrs)
+    return conforming(xr.Dataset(_as_leaves(dict(variables)), xr.Coordinates(kept, own), attrs))
 
 
 def result_attrs(kind: str, settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -86,6 +85,8 @@ def result_attrs(kind: str, settings: Mapping[str, Any]) -> dict[str, Any]:
         raise KeyError(kind)
     return {
         "Conventions": "CF-1.10",
+        "title": kind.replace("_", " ").capitalize(),
+        "history": f"Made by {KINDS[kind]} of windstat {__version__}",
         "windstat_kind": kind,
         "windstat_format_version": FORMAT_VERSION,
         "windstat_version": __version__,
@@ -129,12 +130,6 @@ def _as_leaves(variables: dict[Hashable, xr.Variable]) -> dict[Hashable, xr.Vari
         for name, data in lazy.items()
         if data.name in used
     }
-
-
-def _portable(coord: xr.Variable) -> xr.Variable:
-    coord = coord.copy(deep=False)
-    coord.encoding = {k: v for k, v in coord.encoding.items() if k in _PORTABLE_ENCODING}
-    return coord
 
 
 def _storable(value: Any) -> Any:

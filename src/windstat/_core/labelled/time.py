@@ -9,6 +9,9 @@ import xarray as xr
 from windstat._core.arrays.units import time_factor
 from windstat._core.labelled.names import TIME, standard_name
 
+# Marks a result's years or storms as the dimension to reduce. CF's axis = "T" is for dates alone.
+AS_TIME = {"windstat_axis": "T"}
+
 
 def time_dim(obj: xr.Dataset | xr.DataArray, dim: Hashable | None = "time") -> Hashable:
     """Return the dimension to reduce. If it is "time" and there is none, look for its stand-in."""
@@ -82,6 +85,5 @@ def _holds_dates(obj: xr.Dataset | xr.DataArray, dim: Hashable) -> bool:
 
 def _is_called_time(obj: xr.Dataset | xr.DataArray, dim: Hashable) -> bool:
     coord = obj[dim]
-    return (
-        TIME.has_usual_name(dim) or standard_name(coord) == "time" or coord.attrs.get("axis") == "T"
-    )
+    is_marked = coord.attrs.get("axis") == "T" or AS_TIME.keys() <= coord.attrs.keys()
+    return TIME.has_usual_name(dim) or standard_name(coord) == "time" or is_marked

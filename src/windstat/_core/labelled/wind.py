@@ -6,6 +6,7 @@ import xarray as xr
 
 from windstat._core.arrays.samples import wind_from_polar, wind_from_vector
 from windstat._core.labelled.blocks import apply_blocks
+from windstat._core.labelled.cf import conforming
 from windstat._core.labelled.names import WIND_ATTRS
 from windstat._core.labelled.results import described
 from windstat._core.labelled.source import Source, locate_wind
@@ -52,4 +53,4 @@ def wind(obj: xr.Dataset | xr.DataArray, **source: Unpack[Source]) -> xr.Dataset
         excluded, "a sentinel or an impossible value was masked", "1"
     ).variable
     attrs = obj.attrs if isinstance(obj, xr.Dataset) else {}
-    return xr.Dataset(variables, coords=excluded.coords, attrs=attrs | found.provenance)
+    return conforming(xr.Dataset(variables, coords=excluded.coords, attrs=attrs | found.provenance))

@@ -7,6 +7,7 @@ import xarray as xr
 
 from windstat._core.arrays.arguments import whole_number
 from windstat._core.labelled.blocks import apply_cells
+from windstat._core.labelled.cf import conforming
 from windstat._core.labelled.names import WIND_ATTRS
 from windstat._core.labelled.results import described
 from windstat._density.arrays.draws import draw
@@ -57,7 +58,7 @@ def sample(jdf: xr.Dataset, size: int, seed: int | None = None) -> xr.Dataset:
         for name, values in zip(("wind_speed", "wind_from_direction"), draws, strict=True)
     }
     source = "synthetic: drawn from a joint density by windstat, not measured"
-    return xr.Dataset(variables, draws[0].coords, {"source": source})
+    return conforming(xr.Dataset(variables, draws[0].coords, {"source": source}))
 
 
 def _draw(

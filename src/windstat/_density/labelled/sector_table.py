@@ -9,6 +9,7 @@ from windstat._core.arrays.arguments import positive
 from windstat._core.arrays.statistic import caution_output
 from windstat._core.labelled.blocks import apply_blocks
 from windstat._core.labelled.cautions import warn_of_cautions
+from windstat._core.labelled.cf import conforming
 from windstat._core.labelled.chunks import is_lazy
 from windstat._core.labelled.results import described, make_result
 from windstat._density.arrays.estimate import intervals
@@ -68,7 +69,7 @@ def sector_table(
     if not is_lazy(caution):
         warn_of_cautions(caution)
     coords = table_coords(sectors, edges) | {"caution": caution}
-    return make_result("sector_table", variables, settings).assign_coords(coords)
+    return conforming(make_result("sector_table", variables, settings).assign_coords(coords))
 
 
 def bin_edges(bin_width: float, top: float) -> np.ndarray:

@@ -10,11 +10,10 @@ import xarray as xr
 from windstat._core.arrays.arguments import non_negative, whole_number
 from windstat._core.labelled.engine import Cells
 from windstat._core.labelled.source import Source
-from windstat._core.labelled.time import elapsed_seconds, has_dates
+from windstat._core.labelled.time import AS_TIME, elapsed_seconds, has_dates
 from windstat._distributions.arrays.maxima import Maxima, full_counts
 
-# The axis attribute lets `fit` find this dimension as the one to reduce.
-_YEAR_ATTRS = {"long_name": "year in which the twelve months begin", "axis": "T"}
+_YEAR_ATTRS = {"long_name": "year in which the twelve months begin", **AS_TIME}
 
 
 def maxima(

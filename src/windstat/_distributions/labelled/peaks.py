@@ -19,7 +19,7 @@ from windstat._core.labelled.engine import Cells
 from windstat._core.labelled.names import SECTOR_ATTRS
 from windstat._core.labelled.queries import SPEED
 from windstat._core.labelled.source import Source
-from windstat._core.labelled.time import has_dates
+from windstat._core.labelled.time import AS_TIME, has_dates
 from windstat._distributions.arrays.peaks import (
     AboveQuantile,
     AboveSpeed,
@@ -91,8 +91,7 @@ def peaks(
         kept = math.ceil((1 - quantile) * record.times.size) + 2
         search, most = AboveQuantile(apart, sectors or 1, quantile, kept), min(most, kept)
     variables = record.run(Peaks(search, record.timeline, most, _probes(record.distinct)))
-    # The axis attribute lets other methods find this dimension as the one to reduce.
-    coords = {"storm": ("storm", np.arange(most), {"long_name": "storm's number", "axis": "T"})}
+    coords = {"storm": ("storm", np.arange(most), {"long_name": "storm's number", **AS_TIME})}
     settings = {
         "threshold": None if quantile else speed,
         "quantile": quantile,

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from windstat._core.kernels.status import Status
+from windstat._core.labelled.cf import conforming
 from windstat._core.labelled.names import WIND_ATTRS
 from windstat._core.labelled.results import described, make_result, status_variable
 from windstat._core.labelled.source import Source
@@ -135,7 +136,7 @@ def field(
     variables |= interpolation.chosen(outcome, {_STATION: network.placed.size})
     variables["count"] = network.with_coords(variables["count"])
     result = make_result("field", variables, interpolation.attrs)
-    return targets.locate(result.assign_coords(targets.station_coords(_STATION)))
+    return conforming(targets.locate(result.assign_coords(targets.station_coords(_STATION))))
 
 
 def _job(interpolation: Interpolation, targets: Targets, quantities: list[str]) -> Job:

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from windstat._core.arrays.arguments import one_of, whole_number
+from windstat._core.labelled.cf import conforming
 from windstat._core.labelled.results import make_result
 from windstat._core.labelled.time import time_dim
 from windstat._sysid.arrays.covariance import KERNELS
@@ -118,7 +119,7 @@ def narx(
     }
     # The other variables need no labels of their own, and labelling them would take milliseconds.
     labelled = make_result("narx", {"status": xr.DataArray(variables["status"], coords)}, settings)
-    return xr.Dataset(variables, {**labelled.coords.variables, **own}, labelled.attrs)
+    return conforming(xr.Dataset(variables, {**labelled.coords.variables, **own}, labelled.attrs))
 
 
 def _recipe(

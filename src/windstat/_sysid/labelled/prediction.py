@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from windstat._core.kernels.status import Status
+from windstat._core.labelled.cf import conforming
 from windstat._core.labelled.chunks import is_lazy
 from windstat._core.labelled.results import result_attrs
 from windstat._core.labelled.time import time_dim
@@ -111,7 +112,7 @@ def run(
         variables["variance"].attrs = {"long_name": f"variance of {output}", "units": squared}
     settings = {"input": model.attrs["input"], "output": output, "dim": dim, "free_run": free_run}
     coords = _coords(model, other, dims, variables["prediction"].dims)
-    return xr.Dataset(variables, coords, result_attrs("prediction", settings))
+    return conforming(xr.Dataset(variables, coords, result_attrs("prediction", settings)))
 
 
 def as_record(model: xr.Dataset, other: xr.Dataset | xr.DataArray) -> xr.Dataset:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from windstat._core.arrays.arguments import one_of, positive
 from windstat._core.arrays.sectors import sector_centres
 from windstat._core.labelled.blocks import apply_blocks
+from windstat._core.labelled.cf import conforming
 from windstat._core.labelled.chunks import CHUNK_BYTES, is_lazy
 from windstat._core.labelled.names import WIND_ATTRS
 from windstat._core.labelled.results import described, result_attrs
@@ -87,7 +88,7 @@ def speedup(
         direction=("direction", direction, WIND_ATTRS["wind_from_direction"]),
         steep=(_PLANE, steep.data, {"long_name": f"slope above {STEEP}"}),
     )
-    return result if crs is None else with_crs(result, crs)
+    return conforming(result if crs is None else with_crs(result, crs))
 
 
 def _on_block(elevation: np.ndarray, directions: np.ndarray, **settings: Any) -> np.ndarray:
