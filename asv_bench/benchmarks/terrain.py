@@ -101,6 +101,10 @@ def askervein_figures():
             f"≤ {target}",
             error <= target,
         )
+    wake = windstat.speedup(dem, 210, 10, "linear", north="grid", wake=True)[0]
+    error = rms(wake.interp(x=masts.x, y=masts.y) - measured)
+    peer = f"flat ground: {rms(1 - measured):.3f}"
+    yield Figure("the same, with `wake=True`", f"{error:.3f}", peer, "≤ 0.18", error <= 0.18)
     top = measured.sel(mast="HT").item()
     for model, tolerance in zip(MODELS, (None, 0.2), strict=True):
         ours = modelled[model].sel(mast="HT").item()

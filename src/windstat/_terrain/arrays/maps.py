@@ -3,6 +3,7 @@
 import numpy as np
 
 from windstat._terrain.arrays.eurocode import eurocode_maps, raster_noise
+from windstat._terrain.arrays.wake import wake_factor
 from windstat._terrain.kernels.slopes import flag_steep
 
 
@@ -14,6 +15,7 @@ def speedup_maps(
     model: str,
     height: float,
     roughness: float,
+    wake: bool,
 ) -> np.ndarray:
     """Return the factor on (direction, y, x), for directions clockwise from the y axis.
 
@@ -32,6 +34,8 @@ def speedup_maps(
         from windstat._terrain.arrays.linear import linear_maps
 
         maps = linear_maps(ground, steps, headings, height, roughness)
+    for factor, heading in zip(maps, headings, strict=True) if wake else ():
+        factor *= wake_factor(ground, steps, heading, height)
     if holes.any():
         np.copyto(maps, np.nan, where=holes)
     return maps

@@ -33,6 +33,7 @@ def speedup(
     *,
     roughness: float = 0.03,
     north: str = "true",
+    wake: bool = False,
 ) -> xr.DataArray:
     """Map the wind speed over terrain, relative to that at the same height over flat ground.
 
@@ -54,6 +55,9 @@ def speedup(
         Roughness length of the ground in m, for the linear model.
     north : {"true", "grid"}
         Whether directions count from true north or from the raster's y axis.
+    wake : bool
+        Also slow the wind behind ground that falls by more than 0.15, to as little as 0.4 of the
+        model's. Use it for the wind resource, and not for loads.
 
     Returns
     -------
@@ -68,13 +72,15 @@ def speedup(
     if model == "linear" and height <= roughness:
         raise ValueError(f"height ({height:g} m) must be above roughness ({roughness:g} m).")
     direction = _as_directions(directions)
-    raster, crs = as_raster(_as_array(dem))
+    raster, crs = as_raster(as_elevation(dem))
     steps, true_north = grid_geometry(raster, crs)
 
     on_grid = xr.DataArray(direction + (true_north if north == "true" else 0), dims="direction")
     if is_lazy(raster):
         on_grid = on_grid.chunk(max(1, 2 * CHUNK_BYTES // raster.nbytes))
-    solve = partial(_on_block, steps=steps, model=model, height=height, roughness=roughness)
+    solve = partial(
+        _on_block, steps=steps, model=model, height=height, roughness=roughness, wake=wake
+    )
     (maps,) = apply_blocks(
         solve, raster, on_grid, dtypes=[float], core_dims=[_PLANE, ()], new_dims=[_PLANE]
     )
@@ -83,6 +89,7 @@ def speedup(
 
     settings = {"model": model, "height": height, "north": north}
     settings |= {"roughness": roughness} if model == "linear" else {}
+    settings |= {"wake": True} if wake else {}
     result = described(maps.rename("speedup"), "speed-up", "1", **result_attrs("speedup", settings))
     result = result.assign_coords(
         direction=("direction", direction, WIND_ATTRS["wind_from_direction"]),
@@ -95,7 +102,8 @@ def _on_block(elevation: np.ndarray, directions: np.ndarray, **settings: Any) ->
     return speedup_maps(elevation.reshape(elevation.shape[-2:]), directions, **settings)
 
 
-def _as_array(dem: object) -> xr.DataArray:
+def as_elevation(dem: object) -> xr.DataArray:
+    """Return the elevation of a user's DataArray or Dataset."""
     if isinstance(dem, xr.Dataset):
         return find_elevation(dem, None, "Pass that variable alone.")
     if not isinstance(dem, xr.DataArray):
