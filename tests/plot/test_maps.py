@@ -291,3 +291,31 @@ def test_a_real_global_grid(data):
         arrows = ncep.windstat.plot.arrows()
     assert arrows.axes.get_xlim() == (-0.25, 359.75)
     assert arrows.U[abs(arrows.Y + 50) < 8].mean() > 3  # the southern westerlies
+
+
+def coast_of(obj, **options):
+    ax = obj.windstat.plot.arrows(**options).axes
+    lines = [each for each in ax.collections if each.get_label() == "coast"]
+    return lines[0].get_paths()[0].vertices if lines else None
+
+
+def test_the_coast_is_drawn_where_there_is_one():
+    def uniform(x, y, names=DEGREES):
+        return grid(
+            lambda x, y: 1 + 0 * x,
+            lambda x, y: 0 * y,
+            np.linspace(*x, 5),
+            np.linspace(*y, 5),
+            names,
+        )
+
+    holland = uniform((4, 5), (52, 53))
+    # The beach at Zandvoort, within two cells of the mask.
+    assert abs(coast_of(holland) - [4.523, 52.372]).max(axis=1).min() < 0.02
+    in_utm = uniform((160e3, 240e3), (5780e3, 5860e3), ("x", "y"))
+    assert abs(coast_of(in_utm.rio.write_crs(32632)) - [195.3e3, 5811.9e3]).max(axis=1).min() < 2e3
+    small = uniform((4.5, 4.6), (52.4, 52.5))
+    assert coast_of(small, coast=True) is not None
+    for without in (small, in_utm, uniform((10, 11), (51, 52))):
+        assert coast_of(without) is None
+    assert coast_of(holland, coast=False) is None

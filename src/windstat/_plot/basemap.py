@@ -1,4 +1,4 @@
-"""What a map shows besides its values: a background image, shaded terrain and the stations."""
+"""What a map shows besides its values: a background image, terrain, the coast and the stations."""
 
 import os
 import warnings
@@ -11,7 +11,7 @@ import pyproj
 import xarray as xr
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
-from scipy.ndimage import map_coordinates
+from scipy.ndimage import gaussian_filter, map_coordinates
 
 from windstat._core.arrays.place import longitude_near
 from windstat._core.labelled.coords import load_metadata
@@ -20,6 +20,7 @@ from windstat._plot.colours import quantile, shading
 from windstat._plot.compass import HALO
 from windstat._plot.labels import STATION_NAMES, plain, value_text
 from windstat._plot.maps import Map
+from windstat._terrain.arrays import land
 from windstat._terrain.labelled.geometry import axis_values
 from windstat._terrain.labelled.raster import as_raster, find_elevation
 
@@ -28,6 +29,7 @@ BACKGROUND, COLOURS, RELIEF, STATIONS = 0.1, 0.2, 0.3, 2.4
 
 _PIXELS = 700
 _MOST_STATIONS = 300
+_FEWEST_COAST_CELLS = 50  # of the land mask across a map, below which its coast is too rough
 
 
 class Basemap:
@@ -41,6 +43,7 @@ class Basemap:
             raise ValueError("extent= places a background= image, as (left, right, bottom, top).")
         self._relief = None if terrain is None else _relief(terrain, frame)
         self._image = None if background is None else _background(background, extent, frame)
+        self._sea = _sea(frame, options.pop("coast", None))
         self._stations = _stations(obj, frame, options.pop("stations", None))
         self._named = options.pop("station_labels", False)
 
@@ -56,6 +59,8 @@ class Basemap:
             ax.imshow(image, extent=extent, origin="upper", cmap="gray", zorder=BACKGROUND)
         if self._relief is not None:
             self._draw_relief(ax, *self._relief)
+        if self._sea is not None:
+            self._draw_coast(ax, self._sea)
         if self._stations is not None:
             self._draw_stations(ax, *self._stations, small=small)
         self._map.frame(ax, small=small)
@@ -68,6 +73,13 @@ class Basemap:
             style = {"colors": "black", "linewidths": 0.35, "linestyles": "solid", "alpha": 0.3}
             ax.contour(*self._map.pixels(_PIXELS), elevation, levels, zorder=RELIEF, **style)
 
+    def _draw_coast(self, ax: Any, sea: np.ndarray) -> None:
+        x, y = self._map.pixels(_PIXELS)
+        if not (self._map.gridded or self.has_background):
+            ax.contourf(x, y, sea, [0.5, 2], colors="#e3eef5", zorder=BACKGROUND)
+        line = ax.contour(x, y, sea, [0.5], colors="0.3", linewidths=0.6, zorder=RELIEF)
+        line.set_label("coast")
+
     def _draw_stations(
         self, ax: Any, x: np.ndarray, y: np.ndarray, names: list[str], *, small: bool
     ) -> None:
@@ -77,6 +89,30 @@ class Basemap:
         for name, *place in zip(names, x, y, strict=True) if self._named else ():
             label = ax.annotate(name, place, (3, 3), textcoords="offset points", **text)
             label.set_in_layout(False)
+
+
+def _sea(frame: Map, asked: bool | None) -> np.ndarray | None:
+    """Return the share of sea at the map's pixels, if it has a coast to draw."""
+    if asked is False:
+        return None
+    if frame.crs is None or frame.crs.geodetic_crs is None:
+        if asked:
+            raise ValueError("coast=True needs a coordinate system. Add one with .rio.write_crs.")
+        return None
+    x, y = (frame.unit * axis for axis in frame.pixels(_PIXELS))
+    to_degrees = pyproj.Transformer.from_crs(frame.crs, 4326, always_xy=True).transform
+    latitudes = to_degrees(*np.meshgrid(x[[0, -1]], y[[0, -1]]))[1]
+    with np.errstate(invalid="ignore"):  # a corner beyond the projection is infinite
+        cells = np.ptp(latitudes) * land.PER_DEGREE / frame.proportions[1]
+    if asked is None and cells < _FEWEST_COAST_CELLS:
+        return None
+    rows, columns = np.rint(land.cell_index(*to_degrees(*np.meshgrid(x, y))))
+    if not (on_globe := np.isfinite(rows + columns)).any():
+        return None
+    sea = np.ones(rows.shape)
+    sea[on_globe] = land.sea(rows[on_globe].astype(int), columns[on_globe].astype(int))
+    sea = gaussian_filter(sea, np.clip(np.nan_to_num(0.5 * _PIXELS / cells), 0.8, 50))
+    return sea if sea.min() < 0.5 < sea.max() else None
 
 
 def _stations(obj: Any, frame: Map, asked: Any) -> tuple[np.ndarray, np.ndarray, list[str]] | None:

@@ -43,6 +43,8 @@ def arrows(obj: xr.Dataset, *, scale: float | None = None, **options: Any) -> An
         An image under the map. A GeoTIFF or a DataArray is placed by its coordinates.
     extent : (left, right, bottom, top), optional
         The edges of any other image, in the map's coordinates. By default it fills the map.
+    coast : bool, optional
+        Draw the coastline; by default on maps of over 45 km that have a coordinate system.
     stations : bool or Dataset, optional
         Whether to mark the stations; by default if there are at most 300. A Dataset marks its own.
     station_labels : bool

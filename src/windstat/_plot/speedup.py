@@ -40,8 +40,9 @@ def speedup(
     cmap, vmin, vmax : optional
         The colours, and the factors at their ends.
     **options
-        Those of every plot (see ``.windstat.plot``); `terrain`, `background`, `extent`, `stations`
-        and `station_labels` as for `arrows`; and anything else for `matplotlib.axes.Axes.imshow`.
+        Those of every plot (see ``.windstat.plot``); `terrain`, `background`, `extent`, `coast`,
+        `stations` and `station_labels` as for `arrows`; and anything else for
+        `matplotlib.axes.Axes.imshow`.
 
     Returns
     -------
