@@ -16,6 +16,7 @@ TOPICS = {
     "extremes": "Extremes",
     "quality": "Quality control",
     "field": "Field",
+    "field_options": "Field, with its options",
     "terrain": "Terrain",
     "sysid": "System identification",
     "startup": "Start-up",

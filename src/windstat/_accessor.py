@@ -105,6 +105,7 @@ class Accessor:
     extremes = Method("_distributions.labelled.extremes")
     field = Method("_field.labelled.field")
     cross_validate = Method("_field.labelled.cross_validate")
+    fill_gaps = Method("_field.labelled.fill_gaps")
     narx = Method("_sysid.labelled.narx")
 
     pdf = Query(joint_density=_DENSITY, distribution=_FIT)

@@ -121,3 +121,26 @@ def test_messages_name_flags(run):
 def test_a_result_is_not_taken_for_a_record(run, record):
     record.windstat.fit().to_netcdf("fit.nc")
     assert "not a wind record" in run("jdf", "fit.nc")[2]
+
+
+def test_field_takes_the_options_of_the_method(run):
+    ds = windstat.synthetic_network(stations=7, days=2).assign_coords(sensor_height=10.0)
+    model, dem = (
+        ds.windstat.wind()[["eastward_wind", "northward_wind"]] + 1,
+        windstat.synthetic_terrain(30),
+    )
+    ds.to_netcdf("net.nc"), model.to_netcdf("model.nc"), dem.rio.to_raster("hills.tif")
+    flags = (
+        "--preserve speed --exposure coast --exposure hills.tif --background model.nc --fill-gaps "
+        "--terrain hills.tif --terrain-model learned --at-height 30 --roughness 0.1 "
+        "--x 8.9 9.1 3 --y 54.1 54.2 2 --smoothing 0.1 --no-plot"
+    )
+    status, output, _ = run("field", "net.nc", *flags.split())
+    assert status == 0
+    assert "hills: the speed times" in output
+    options = {"preserve": "speed", "exposure": ["coast", dem], "height": 30, "roughness": 0.1}
+    expected = ds.windstat.fill_gaps().windstat.field(
+        [8.9, 9, 9.1], [54.1, 54.2], 0.1, dem, "learned", background=model, **options
+    )
+    written = xr.load_dataset("net_field.nc")
+    np.testing.assert_allclose(written.eastward_wind, expected.eastward_wind, atol=1e-4)

@@ -3,6 +3,8 @@
 import numpy as np
 import xarray as xr
 
+HOUR = np.timedelta64(1, "h")
+
 
 def record(wind, **positions):
     """A Dataset of u + iv on (time, station), or of one step of it."""
@@ -40,3 +42,13 @@ def vectors(result, suffix="wind"):
 
 def rms(values):
     return np.sqrt(np.nanmean(abs(values) ** 2))
+
+
+def complex_normal(rng, *shape):
+    return rng.normal(size=(*shape, 2)) @ [1, 1j]
+
+
+def hourly(ds):
+    return ds.assign_coords(
+        time=np.datetime64("2020-01-01T00", "ns") + np.arange(ds.sizes["time"]) * HOUR
+    )

@@ -6,6 +6,7 @@ import xarray as xr
 
 import windstat
 from asv_bench.benchmarks.field import peer_errors
+from asv_bench.benchmarks.field_options import coverage, five_folds
 from tests.field.records import rms, vectors
 
 NETWORKS = ["knmi_2022.nc", "inmet_rj_2026.nc"]
@@ -54,8 +55,21 @@ def test_missoula_matches_its_stations_over_the_terrain(data, model):
     dem = windstat.read_terrain(folder / "missoula_valley.tif")[::4, ::4]
     wind = windstat.read(folder / "*.csv").windstat.wind()
     hourly = wind[COMPONENTS].resample(time="1h").mean()
+    hourly = hourly.drop_vars("sensor_height")
     result = hourly.windstat.field(terrain=dem, terrain_model=model)
     assert result["count"].median() == 4
     assert abs(vectors(result)).max() < 20
     fitted = hourly.windstat.field(hourly.lon, hourly.lat, 1e-8, dem, model)
     assert np.nanmax(abs(vectors(fitted) - vectors(hourly))) < 1e-3
+
+
+def test_the_coast_and_a_model_beat_kriging_in_denmark(data):
+    europe = xr.load_dataset(data / "stations" / "europe_201902.nc")
+    ds = europe.isel(station=(europe.region == "denmark").values, time=slice(0, 67, 3))
+    ds = ds.isel(time=(ds.wind_speed.count("station") >= 10).values)
+    measured = vectors(ds.windstat.wind())
+    # Tuned kriging has 2.173 m/s on these steps, and the model with kriged residuals 1.80.
+    for options, limit in (({"exposure": "coast"}, 2.02), ({"background": ds}, 1.84)):
+        wind, standard_error = five_folds(ds, **options)
+        assert rms(wind - measured) < limit
+        assert 0.92 < coverage(wind - measured, standard_error) < 0.97

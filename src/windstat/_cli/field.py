@@ -24,9 +24,15 @@ def run(args: Namespace) -> None:
     record = read_record(args)
     if args.resample:
         record = record.windstat.wind()[_COMPONENTS].resample(time=args.resample).mean()
+    if args.fill_gaps:
+        record = record.windstat.fill_gaps()
     dem = windstat.read_terrain(args.terrain) if args.terrain else None
     lazy = record if record.chunks else record.chunk()  # a field can be far larger than memory
-    write_netcdf(lazy.windstat.field(x, y, args.smoothing, dem, args.terrain_model), output)
+    options = {"preserve": args.preserve, "height": args.at_height, "roughness": args.roughness}
+    options["exposure"] = args.exposure and [_covariate(name) for name in args.exposure]
+    options["background"] = args.background and windstat.read(args.background)
+    field = lazy.windstat.field(x, y, args.smoothing, dem, args.terrain_model, **options)
+    write_netcdf(field, output)
     with xr.open_dataset(output) as field:
         print(describe(field))
         if picture:
@@ -42,10 +48,16 @@ def describe(field: xr.Dataset) -> str:
     """Say how large a field is, and what it was made from."""
     sizes = ", ".join(f"{dim}: {size}" for dim, size in field["eastward_wind"].sizes.items())
     count = field["count"].values
-    return (
+    lines = [
         f"field ({sizes}) from {count.min()} to {count.max()} stations a step; "
         f"{np.count_nonzero(count == 0)} steps have none"
-    )
+    ]
+    for name in field["covariate"].values if "covariate" in field.coords else ():
+        factor = field["exposure_factor"].sel(covariate=name)
+        lines.append(f"{name}: the speed times {factor.min():.2f} to {factor.max():.2f}")
+    if "background_gain" in field:
+        lines.append(f"background: a gain of {field['background_gain'].mean():.2f}")
+    return "\n".join(lines)
 
 
 def write_fullest_step(field: xr.Dataset, dem: xr.DataArray | None, path: Path) -> None:
@@ -53,6 +65,14 @@ def write_fullest_step(field: xr.Dataset, dem: xr.DataArray | None, path: Path) 
     count = field["count"]
     step = dict(zip(count.dims, np.unravel_index(count.values.argmax(), count.shape), strict=True))
     write_picture(partial(field.isel(step).windstat.plot.arrows, terrain=dem), path)
+
+
+def _covariate(name: str) -> str | xr.DataArray:
+    """Return "coast", or a file's raster under the file's name."""
+    if name == "coast":
+        return name
+    raster = windstat.read_terrain(name, units="m", chunks="auto")
+    return raster.drop_attrs(deep=False).rename(Path(name).stem)
 
 
 def _axis(flag: str, span: list[float] | None) -> np.ndarray | None:

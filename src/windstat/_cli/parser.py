@@ -103,7 +103,23 @@ def _field(sub: argparse.ArgumentParser) -> None:
             help=f"the grid's {axis}, in the stations' coordinates",
         )  # fmt: skip
     sub.add_argument("--terrain", type=Path, metavar="RASTER", help="GeoTIFF or NetCDF elevation")
-    sub.add_argument("--terrain-model", choices=("linear", "eurocode"), default="linear")
+    sub.add_argument("--terrain-model", choices=("linear", "eurocode", "learned"), default="linear")
+    sub.add_argument(
+        "--preserve", choices=("vector", "speed"), default="vector",
+        help="the least vector error (default), or the distribution of speed",
+    )  # fmt: skip
+    sub.add_argument(
+        "--exposure", action="append", metavar="coast|RASTER",
+        help="learn the effect of the sea, roughness, land cover or elevation; may be repeated",
+    )  # fmt: skip
+    sub.add_argument("--background", type=Path, metavar="FILE", help="a model's wind to correct")
+    sub.add_argument(
+        "--at-height", type=float, metavar="M", help="height of the field above the ground"
+    )
+    sub.add_argument("--roughness", type=float, default=0.03, help="length in m (default: 0.03)")
+    sub.add_argument(
+        "--fill-gaps", action="store_true", help="complete the stations' records first"
+    )
     sub.add_argument("--resample", metavar="STEP", help="average the vectors first, as in 1h")
     sub.add_argument("--animate", type=Path, metavar="FILE", help="also write a GIF or an MP4")
     _inputs(sub)

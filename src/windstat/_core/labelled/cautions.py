@@ -38,6 +38,8 @@ _ADVICE = {
     "quieter than the climate. Use a longer record",
     Caution.OUTLYING_STORMS: "the highest storms stand far above the others, as spikes, "
     "thunderstorms or tropical cyclones do. Run check(), and design with the upper end",
+    Caution.AVERAGED_VECTORS: "the wind is a field of averaged vectors, whose speeds are too low. "
+    "Make it with field(preserve='speed')",
 }
 
 

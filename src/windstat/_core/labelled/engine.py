@@ -13,11 +13,12 @@ from windstat._core.arrays.arguments import one_of
 from windstat._core.arrays.sampling import deal_folds, durations
 from windstat._core.arrays.statistic import Statistic, compute
 from windstat._core.arrays.tiles import Record
+from windstat._core.kernels.status import Caution
 from windstat._core.labelled.blocks import apply_cells
 from windstat._core.labelled.cautions import warn_of_cautions
 from windstat._core.labelled.cf import conforming
 from windstat._core.labelled.chunks import is_lazy, with_whole
-from windstat._core.labelled.results import assemble, result_attrs
+from windstat._core.labelled.results import assemble, kind_of, result_attrs
 from windstat._core.labelled.source import Source, StoredWind, locate_wind
 from windstat._core.labelled.time import elapsed_seconds, has_dates, time_dim
 
@@ -33,6 +34,7 @@ class Cells:
     wind: StoredWind
     dim: Hashable
     weights: xr.Variable | None = None
+    averaged_vectors: bool = False
 
     @classmethod
     def find(
@@ -47,7 +49,8 @@ class Cells:
     ) -> Self:
         """Find the wind, which may be each step's highest speed if `maxima` allows."""
         wind = locate_wind(obj, source, directional=directional, maxima=maxima)
-        cells = cls(wind, time_dim(wind.template, dim))
+        averaged = kind_of(obj) == "field" and obj.attrs.get("preserve") != "speed"
+        cells = cls(wind, time_dim(wind.template, dim), averaged_vectors=averaged)
         return cells if weights is None else replace(cells, weights=cells._weights(weights, obj))
 
     @cached_property
@@ -103,6 +106,8 @@ class Cells:
         else:
             values = {name: (v.dims, _values(v, wind.size)) for name, v in series.items()}
             arrays = compute(statistic, Record(values, self.dim, self.wind.storage, dated))
+        if self.averaged_vectors:
+            arrays = {**arrays, "caution": arrays["caution"] | Caution.AVERAGED_VECTORS.value}
         cells = tuple(dim for dim in wind.dims if dim != self.dim)
         return {
             name: xr.Variable(

@@ -4,7 +4,9 @@ The spline describes the *regional* wind: along the plane's axes, and over flat 
 wind is eastward and northward, and feels the terrain.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,7 +14,13 @@ from windstat._core.arrays.samples import valid_speeds
 from windstat._field.arrays.mesh import Mesh
 from windstat._field.arrays.plane import Plane
 from windstat._field.arrays.speedup import Maps
+from windstat._field.arrays.upwind import Group, PhysicalSpeedUp, Points, Surface
 from windstat._field.kernels.evaluate import rotate
+
+if TYPE_CHECKING:  # SciPy's sparse matrices and triangles are slow to import
+    from windstat._field.arrays.background import Background, Model
+
+_NUDGE = 1e-5  # widths of the network, over which a background's slope is taken
 
 
 def masked_components(u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -24,20 +32,50 @@ def masked_components(u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, ...]:
     return np.where(valid, u, np.nan), np.where(valid, v, np.nan), ~(valid | np.isnan(speed))
 
 
+@dataclass(frozen=True)
+class Layers:
+    """What is known of the region besides the stations, and the field's `height` in metres."""
+
+    height: float
+    model: "Model | None"
+    maps: Maps | None
+    surfaces: Sequence[Surface]
+
+    @property
+    def learned_terrain(self) -> bool:
+        """Whether the stations weigh the terrain's speed-up, which is then the first surface."""
+        return bool(self.surfaces) and isinstance(self.surfaces[0], PhysicalSpeedUp)
+
+    def physics(self, groups: Sequence[Group]) -> np.ndarray | float:
+        """Return the log speed-up that the learned exposure corrects, on (site, sector)."""
+        return groups[0].values[0] if self.learned_terrain else 0.0
+
+
 class Sites:
-    """Points, and the way between their regional and local wind."""
+    """Points at some `height`, and the way between their regional and local wind."""
 
     def __init__(
         self,
         plane: Plane,
         x: np.ndarray,
         y: np.ndarray,
-        maps: Maps | None,
+        height: np.ndarray,
+        layers: Layers,
         off_terrain: float,
     ) -> None:
+        self.size, self.layers = x.size, layers
         north = plane.north(x, y)
         self._turn = None if north is None else (np.cos(north), np.sin(north))
-        self._speedup = None if maps is None else maps.at(x, y, off_terrain)
+        self._speedup = None if layers.maps is None else layers.maps.at(x, y, height, off_terrain)
+        model = layers.model
+        self.background = None if model is None else model.at(plane, x, y, model.covers(x, y))
+        north = np.broadcast_to(0.0 if north is None else north, x.shape)
+        self._points = Points(x, y, north, height, self._speedup)
+
+    def covariates(self, some: slice) -> list[Group]:
+        """Return the covariates of all surfaces at some of the sites."""
+        points = self._points.take(some)
+        return [group for surface in self.layers.surfaces for group in surface.groups(points)]
 
     @property
     def plain(self) -> bool:
@@ -63,31 +101,68 @@ class Sites:
 
 
 class Stations(Sites):
-    """The sites that measure. One off the terrain is taken to stand on flat ground."""
+    """The sites that measure. One off the terrain is taken to stand on flat ground.
+
+    `profile` brings each one's wind from its own `height` to the field's.
+    """
 
     def __init__(
         self,
         plane: Plane,
         x: np.ndarray,
         y: np.ndarray,
+        height: np.ndarray,
+        profile: np.ndarray | None,
         placed: np.ndarray,
         weights: np.ndarray,
-        maps: Maps | None,
+        layers: Layers,
     ) -> None:
-        super().__init__(plane, x, y, maps, off_terrain=1.0)
+        super().__init__(plane, x, y, height, layers, off_terrain=1.0)
+        self.profile = profile
         self.used = placed & (weights > 0) & np.isfinite(weights)
         self.weights = np.where(self.used, weights, 1.0)
+        by_surface = [surface.groups(self._points) for surface in layers.surfaces]
+        self._groups = [group for groups in by_surface for group in groups]
+        self.surface_of_group = [k for k, groups in enumerate(by_surface) for _ in groups]
+
+    def covariates(self, some: slice) -> list[Group]:
+        return [group._replace(values=group.values[:, some]) for group in self._groups]
 
     def read(
-        self, convert: Callable[..., tuple[np.ndarray, ...]], first: np.ndarray, second: np.ndarray
+        self,
+        convert: Callable[..., tuple[np.ndarray, ...]],
+        first: np.ndarray,
+        second: np.ndarray,
+        model: np.ndarray | None = None,
     ) -> np.ndarray:
-        """Return the regional wind of a record: NaN where missing, infinite where excluded."""
+        """Return the regional wind of a record, followed by the background's `model` if any.
+
+        It is NaN where missing, and infinite where excluded, as it is with no background.
+        """
         *_, u, v, excluded = convert(first, second)
         wind = np.empty(u.shape, complex)
         wind.real, wind.imag = u, v
-        wind = self.to_regional(wind.reshape(-1, self.used.size)).reshape(u.shape)
-        wind[np.where(np.isnan(u), excluded, ~self.used)] = np.inf
-        return wind
+        wind = self.to_regional(wind.reshape(-1, self.size)).reshape(u.shape)
+        if self.profile is not None:
+            wind *= self.profile
+        unused = ~self.used
+        if model is not None and self.background:
+            at_stations = self.background.of(model.reshape(-1, model.shape[-1]))
+            unused = unused | np.isnan(at_stations).reshape(u.shape)
+        wind[np.where(np.isnan(u), excluded, unused)] = np.inf
+        return wind if model is None else np.concatenate([wind, model], axis=-1)
+
+    def split(self, block: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+        """Return the regional wind of what `read` gave, and the background at the stations."""
+        wind, model = block[:, : self.size], block[:, self.size :]
+        return wind, None if self.background is None else self.background.of(model)
+
+    def measured(self, block: np.ndarray) -> np.ndarray:
+        """Return the local wind at the field's height, or NaN, from what `read` gave."""
+        wind = block[:, : self.size]
+        u, v = np.ascontiguousarray(np.where(np.isfinite(wind), [wind.real, wind.imag], np.nan))
+        self.localise(u, v)
+        return u + 1j * v
 
 
 class Tile(Sites):
@@ -102,13 +177,14 @@ class Tile(Sites):
         mesh: Mesh,
         x: np.ndarray,
         y: np.ndarray,
-        maps: Maps | None,
+        layers: Layers,
         *,
         grid: bool,
         slopes: bool,
     ) -> None:
         points = [axis.ravel() for axis in (np.meshgrid(x, y) if grid else (x, y))]
-        super().__init__(plane, points[0], points[1], maps, off_terrain=np.nan)
+        height = np.broadcast_to(layers.height, points[0].shape)
+        super().__init__(plane, points[0], points[1], height, layers, off_terrain=np.nan)
         grid = grid and plane.keeps_grids
         placed = plane.place_axes(x, y) if grid else plane.place(*points)
         self.basis = mesh.basis(*placed, grid=grid)
@@ -117,16 +193,35 @@ class Tile(Sites):
             self._along_x = mesh.basis(*placed, grid=grid, dx=1).cropped()
             self._along_y = mesh.basis(*placed, grid=grid, dy=1).cropped()
             self._stretch = plane.stretch(*points)
+            self._around = layers.model and _around(plane, layers.model, *points)
 
-    def divergence(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        """Return the divergence in 1/s of the splines `u` and `v`.
+    def slopes(self, u: np.ndarray, v: np.ndarray, model: np.ndarray) -> np.ndarray:
+        """Return divergence + i vorticity in 1/s, of the splines `u` and `v` plus the background.
 
-        On a conformal map of scale k it is k² (∂(u/k)/∂x + ∂(v/k)/∂y).
+        On a conformal map of scale k, and with w = u + iv, that is k² (∂/∂x − i ∂/∂y)(w / k).
         """
+        wind, along_x, along_y = (
+            basis.evaluate(u) + 1j * basis.evaluate(v)
+            for basis in (self.values, self._along_x, self._along_y)
+        )
+        change = along_x - 1j * along_y
+        if self.background and self._around:
+            wind += self.background.of(model)
+            change += sum(weight * near.of(model) for weight, near in self._around)
         k, k_x, k_y = self._stretch
-        slopes = self._along_x.evaluate(u) + self._along_y.evaluate(v)
-        return k * slopes - k_x * self.values.evaluate(u) - k_y * self.values.evaluate(v)
+        return k * change - (k_x - 1j * k_y) * wind
 
-    def vorticity(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        """Return the vorticity in 1/s: the divergence of the wind turned to its right."""
-        return self.divergence(v, -u)
+
+def _around(
+    plane: Plane, model: "Model", x: np.ndarray, y: np.ndarray
+) -> list[tuple[np.ndarray, "Background"]]:
+    """Return the background at four points around each site, and their weights in ∂/∂x − i ∂/∂y."""
+    step = _NUDGE * plane.width / (111_000 if plane.geographic else plane.metres)
+    moved = [(x + step, y), (x - step, y), (x, y + step), (x, y - step)]
+    east, west, north, south = (np.dot([1, 1j], plane.place(*each)) for each in moved)
+    a, b = east - west, north - south
+    # A change along a step d is (D d + D* conj(d)) / 2, where D is the derivative that is wanted.
+    of_a, of_b = 2 * np.array([b.conj(), -a.conj()]) / (a * b.conj() - a.conj() * b)
+    covered = model.covers(x, y)
+    near = [model.at(plane, *each, covered) for each in moved]
+    return list(zip([of_a, -of_a, of_b, -of_b], near, strict=True))

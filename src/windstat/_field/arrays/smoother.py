@@ -38,6 +38,10 @@ class Influence:
         """Return the influence among some of the stations."""
         return Influence(self.gram[np.ix_(stations, stations)], self.trend.take(stations, axis=1))
 
+    def with_drift(self, drift: np.ndarray) -> "Influence":
+        """Add a covariate whose coefficient is random, with unit variance."""
+        return Influence(self.gram + np.outer(drift, drift), self.trend)
+
     def typical(self) -> float:
         """Return the median semivariance between stations apart, the natural unit of smoothing."""
         own = np.diag(self.gram)

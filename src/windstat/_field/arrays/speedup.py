@@ -9,6 +9,13 @@ from windstat._core.arrays.place import longitude_near
 from windstat._field.kernels.evaluate import fill_factor
 
 
+def transformer(source: pyproj.CRS, target: pyproj.CRS) -> pyproj.Transformer:
+    """Return the way between two coordinate systems, with x first."""
+    if source == target:
+        return pyproj.Transformer.from_pipeline("+proj=noop")
+    return pyproj.Transformer.from_crs(source, target, always_xy=True)
+
+
 @dataclass(frozen=True)
 class Raster:
     """The evenly spaced axes of the maps, and the way to them from the stations' coordinates.
@@ -24,25 +31,26 @@ class Raster:
 
     def locate(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the fractional row and column of points; NaN off the raster."""
-        x, y = self._transformer().transform(x * self.unit, y * self.unit)
+        row, column = self.index(x, y)
+        inside = abs(row - (self.y.size - 1) / 2) <= self.y.size / 2 + 1e-6
+        inside &= abs(column - (self.x.size - 1) / 2) <= self.x.size / 2 + 1e-6
+        return np.where(inside, row, np.nan), np.where(inside, column, np.nan)
+
+    def index(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the fractional row and column of points, on the raster or off it."""
+        x, y = transformer(self.source, self.crs).transform(x * self.unit, y * self.unit)
         with np.errstate(invalid="ignore"):  # a point beyond the projection is infinite
             if self.crs.is_geographic:
                 x = longitude_near(x, float(self.x.mean()))
-            row, column = _fractional_index(self.y, y), _fractional_index(self.x, x)
-        return row + 0 * column, column + 0 * row
+            return _fractional_index(self.y, y), _fractional_index(self.x, x)
 
     def edges(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """Return the centres of the cells along each of the four edges, as the stations' x, y."""
         sides = [(self.x, y) for y in self.y[[0, -1]]] + [(x, self.y) for x in self.x[[0, -1]]]
-        back = self._transformer().transform
+        back = transformer(self.source, self.crs).transform
         lines = (np.array(np.broadcast_arrays(x, y)) for x, y in sides)
         edges = [back(x, y, direction="INVERSE") for x, y in lines]
         return [(x / self.unit, y / self.unit) for x, y in edges]
-
-    def _transformer(self) -> pyproj.Transformer:
-        if self.source == self.crs:
-            return pyproj.Transformer.from_pipeline("+proj=noop")
-        return pyproj.Transformer.from_crs(self.source, self.crs, always_xy=True)
 
 
 @dataclass(frozen=True)
@@ -62,35 +70,46 @@ class SpeedUp:
 
 @dataclass(frozen=True)
 class Maps:
-    """Speed-up on (direction, y, x)."""
+    """Speed-up on (height, direction, y, x), with heights ascending in metres."""
 
     raster: Raster
+    heights: np.ndarray
     directions: np.ndarray
     values: np.ndarray
 
-    def at(self, x: np.ndarray, y: np.ndarray, elsewhere: float) -> SpeedUp:
-        """Interpolate bilinearly. Points off the raster or in a hole get `elsewhere`."""
+    def at(self, x: np.ndarray, y: np.ndarray, height: np.ndarray, elsewhere: float) -> SpeedUp:
+        """Interpolate bilinearly, and in log height. Off the raster or in a hole is `elsewhere`."""
         row, column = self.raster.locate(x, y)
-        inside = np.isfinite(row)
-        (top, down), (left, right) = (
-            _cell_and_share(index[inside], size)
-            for index, size in zip((row, column), self.values.shape[1:], strict=True)
-        )
-        total, weight = np.zeros((2, len(self.values), top.size))
-        for j, i in np.ndindex(2, 2):
-            corner = self.values[:, top + j, left + i]
-            share = (down if j else 1 - down) * (right if i else 1 - right) * (corner > 0)
-            total += share * np.nan_to_num(corner)
-            weight += share
-        nearest = self.values[:, top + (down > 0.5), left + (right > 0.5)]
-        factors = np.full((len(self.values), x.size), elsewhere)
-        factors[:, inside] = np.where(nearest > 0, total / np.maximum(weight, 0.25), elsewhere)
+        factors = np.zeros((self.directions.size, x.size))
+        for values, level in zip(self.values, np.eye(self.heights.size), strict=True):
+            share = np.interp(np.log(height), np.log(self.heights), level)
+            if share.any():
+                factors += share * _bilinear(values, row, column, elsewhere)
         return SpeedUp(self.directions, factors)
 
 
+def _bilinear(
+    values: np.ndarray, row: np.ndarray, column: np.ndarray, elsewhere: float
+) -> np.ndarray:
+    inside = np.isfinite(row)
+    (top, down), (left, right) = (
+        _cell_and_share(index[inside], size)
+        for index, size in zip((row, column), values.shape[1:], strict=True)
+    )
+    total, weight = np.zeros((2, len(values), top.size))
+    for j, i in np.ndindex(2, 2):
+        corner = values[:, top + j, left + i]
+        share = (down if j else 1 - down) * (right if i else 1 - right) * (corner > 0)
+        total += share * np.nan_to_num(corner)
+        weight += share
+    nearest = values[:, top + (down > 0.5), left + (right > 0.5)]
+    factors = np.full((len(values), row.size), elsewhere)
+    factors[:, inside] = np.where(nearest > 0, total / np.maximum(weight, 0.25), elsewhere)
+    return factors
+
+
 def _fractional_index(axis: np.ndarray, values: np.ndarray) -> np.ndarray:
-    index = (values - axis[0]) / (axis[-1] - axis[0]) * (axis.size - 1)
-    return np.where(abs(index - (axis.size - 1) / 2) <= axis.size / 2 + 1e-6, index, np.nan)
+    return (values - axis[0]) / (axis[-1] - axis[0]) * (axis.size - 1)
 
 
 def _cell_and_share(index: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:

@@ -8,13 +8,13 @@ leans on a prior, which a large network or a clear difference overrules.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from windstat._core.arrays.threads import serial
-from windstat._field.arrays.energy import Energy, from_anisotropy
+from windstat._field.arrays.energy import Energy
 from windstat._field.arrays.gaps import Runs
 from windstat._field.arrays.mesh import Mesh
 from windstat._field.arrays.penalty import Penalty
@@ -22,13 +22,11 @@ from windstat._field.arrays.sample import sample_stations
 from windstat._field.arrays.smoother import Influence, Smoother
 from windstat._field.arrays.weights import extra_noise, mean_error
 
-SUMMARY = ("smoothing", "tension", "anisotropy", "anisotropy_direction")
-
 _TENSIONS = np.array([1.0, 3.0, 10.0, 30.0])
 _LOG_LEVELS = np.arange(-7, 1.75, 0.5)
 # The log10 of the level, give or take one, a priori: local effects about half
 # as large as the differences across the network.
-_USUAL_LEVEL = -0.25
+_USUAL_LEVEL, _USUAL_TENSION = -0.25, 3.0
 # The cells of a grid have no local effects, so the field passes through them.
 _GRIDDED_LEVEL = np.array([-6.0])
 _TRIAL_STRETCH, _MOST_STRETCH = math.log(2), math.log(3)
@@ -49,6 +47,7 @@ class Settings:
     anisotropy: complex | None
     learn_weights: bool
     gridded: bool
+    preserve_speed: bool
 
 
 class Response(NamedTuple):
@@ -66,15 +65,6 @@ class Choice(NamedTuple):
     energy: Energy
     weights: np.ndarray
     response: Response
-
-    def smoother(self) -> Smoother:
-        """Return the stations' equations."""
-        return Smoother(self.response.influence, self.smoothing, self.weights)
-
-    def summary(self, used: np.ndarray) -> np.ndarray:
-        """Return the items of `SUMMARY`, followed by the weights."""
-        stretch = from_anisotropy(self.energy.anisotropy)
-        return np.r_[self.smoothing, self.energy.tension, stretch, self.weights * used]
 
 
 class _Trial:
@@ -114,7 +104,7 @@ class Tuner:
     """Chooses what `settings` leave open, for any number of records of the same stations."""
 
     def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+        self._settings, self.learns_weights = settings, settings.learn_weights
         self._panel = sample_stations(settings.x, settings.y)
         self._given = Energy(settings.tension or 0.0, settings.anisotropy or 0j)
         if settings.smoothing is None:
@@ -124,7 +114,7 @@ class Tuner:
     def choose(self, sample: np.ndarray, weights: np.ndarray) -> Choice:
         """Return the choice for some steps of a record, given the stations' own weights."""
         if (smoothing := self._settings.smoothing) is not None:
-            return Choice(smoothing, self._given, weights, self._respond(self._given, slice(None)))
+            return Choice(smoothing, self._given, weights, self._response_as_given)
         # Steps with the same stations share their work if they follow each other.
         sample = sample[np.lexsort(np.isfinite(sample).T)]
         choice, nugget = self._choose(sample, weights, np.zeros(weights.size))
@@ -132,6 +122,22 @@ class Tuner:
             del choice
             choice, _ = self._choose(sample, weights, nugget)
         return choice
+
+    def usual_smoother(self, weights: np.ndarray) -> Smoother:
+        """Return equations that need no record: the user's own, or those of the prior."""
+        if (smoothing := self._settings.smoothing) is not None:
+            return Smoother(self._response_as_given.influence, smoothing, weights)
+        level = 10**_USUAL_LEVEL * np.median(weights)
+        return Smoother(self._usual_influence, level * self._usual_influence.typical(), weights)
+
+    @cached_property
+    def _response_as_given(self) -> Response:
+        return self._respond(self._given, slice(None))
+
+    @cached_property
+    def _usual_influence(self) -> Influence:
+        energy = self._given._replace(tension=self._settings.tension or _USUAL_TENSION)
+        return self._respond(energy, slice(None)).influence
 
     def _choose(
         self, sample: np.ndarray, weights: np.ndarray, nugget: np.ndarray
@@ -146,8 +152,8 @@ class Tuner:
         smoothing = level * unit * trial.usual_weight
         if self._settings.learn_weights:
             with serial():
-                nugget = extra_noise(response.influence, smoothing, sample) / unit
-            weights = level / (level + nugget)
+                nugget = extra_noise(response.influence, smoothing, sample, weights) / unit
+            weights = 1 / (1 / weights + nugget / (level * trial.usual_weight))
         return Choice(smoothing, energy, weights, response), nugget
 
     def _level_and_tension(self, trial: _Trial) -> tuple[float, Energy]:

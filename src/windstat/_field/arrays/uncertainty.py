@@ -10,6 +10,8 @@ from windstat._field.arrays.smoother import LeftOut, Smoother
 from windstat._field.arrays.tuning import Response
 from windstat._field.kernels.evaluate import fill_quadratic_form
 
+NORMAL_95 = 1.959964
+
 # The record's variance counts as this many degrees of freedom in that of a step.
 _POOLED_FREEDOM = 4
 
@@ -36,6 +38,10 @@ class ErrorScale:
             squares = abs(left.residual[known]) ** 2 / (2 * variance[known])
             self._factor = float(np.average(squares, weights=trust))
 
+    def widen(self, factor: float) -> None:
+        """Multiply all standard errors."""
+        self._factor *= factor**2
+
     def of_steps(self, energy: np.ndarray, count: np.ndarray) -> np.ndarray:
         """Return the scale of steps with this `Solution.energy` and number of stations."""
         total = np.maximum(energy, 0) + _POOLED_FREEDOM * self._pooled
@@ -52,19 +58,19 @@ class ErrorScale:
         return 2 * np.maximum(count - self._smoother.trends, 0)
 
 
-class Uncertainty:
-    """The standard error of a spline at any point."""
+class Variance:
+    """The kriging variance of a spline, with any `drift` of the stations, in the units of C."""
 
-    def __init__(self, response: Response, smoother: Smoother, sample: np.ndarray) -> None:
-        self._responses, self._smoother = response.splines, smoother
-        self._scale = ErrorScale(smoother, sample)
+    def __init__(self, response: Response, smoother: Smoother, drift: np.ndarray | None) -> None:
+        self._responses, self._smoother, self._drift = response.splines, smoother, drift
         self._covariance = response.penalty.inverse_blocks()
 
-    def standard_error(self, wind: np.ndarray, energy: np.ndarray, points: Basis) -> np.ndarray:
-        """Return the standard error on (step, point), given each step's `Solution.energy`."""
+    def at(self, wind: np.ndarray, points: Basis, drift: np.ndarray | None) -> np.ndarray:
+        """Return the variance on (step, point), given the stations that each step has."""
         prior = np.empty(points.size)
         fill_quadratic_form(self._covariance, *points.arrays, prior)
         covariance, trend = np.split(points.evaluate(self._responses), [wind.shape[1]])
-        variance = prior - self._smoother.explained_variance(wind, covariance, trend)
-        scale = self._scale.of_steps(energy, np.isfinite(wind).sum(axis=1))
-        return np.sqrt(scale[:, None] * (np.maximum(variance, 0) + self._scale.noise))
+        if drift is not None and self._drift is not None:
+            prior += drift**2
+            covariance += np.outer(self._drift, drift)
+        return prior - self._smoother.explained_variance(wind, covariance, trend)

@@ -15,15 +15,17 @@ _SHORT_RECORD = 8
 _FEWEST_STATIONS, _PASSES = 4, 2
 
 
-def extra_noise(influence: Influence, smoothing: float, wind: np.ndarray) -> np.ndarray:
+def extra_noise(
+    influence: Influence, smoothing: float, wind: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
     """Return the variance to add to each station's; zero for all unless that lowers the error."""
     extra = none = np.zeros(wind.shape[1])
-    left = equal = Smoother(influence, smoothing, none + 1).left_out(wind)
+    left = equal = Smoother(influence, smoothing, weights).left_out(wind)
     for _ in range(_PASSES):
         extra = _excess(wind, left, extra)
         if not extra.any():
             return none
-        left = Smoother(influence, smoothing, smoothing / (smoothing + extra)).left_out(wind)
+        left = Smoother(influence, smoothing, 1 / (1 / weights + extra / smoothing)).left_out(wind)
     return extra if mean_error(left.residual) < mean_error(equal.residual) else none
 
 

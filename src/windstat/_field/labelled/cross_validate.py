@@ -10,15 +10,15 @@ from numpy.typing import ArrayLike
 from windstat._core.kernels.status import Status
 from windstat._core.labelled.results import described, make_result, status_variable
 from windstat._core.labelled.source import Source
+from windstat._field.arrays.uncertainty import NORMAL_95
 from windstat._field.arrays.validation import QUANTITIES, Validation
 from windstat._field.labelled.execution import Job
-from windstat._field.labelled.interpolation import Interpolation, counts
-from windstat._field.labelled.targets import Request
+from windstat._field.labelled.interpolation import Exposure, Interpolation, counts
 
-_NORMAL_95 = 1.959964
 _PER_STEP = {
     "eastward_error": "predicted less measured eastward wind",
     "northward_error": "predicted less measured northward wind",
+    "speed_error": "predicted less measured speed",
     "standard_error": "standard error of each predicted component",
 }
 
@@ -29,6 +29,11 @@ def cross_validate(
     smoothing: float | str = "auto",
     terrain: xr.DataArray | xr.Dataset | None = None,
     terrain_model: str = "linear",
+    preserve: str = "vector",
+    exposure: Exposure = None,
+    background: xr.Dataset | None = None,
+    height: float | None = None,
+    roughness: float = 0.03,
     tension: float | str = "auto",
     anisotropy: tuple[float, float] | int | str = "auto",
     weights: ArrayLike | str = "auto",
@@ -43,25 +48,29 @@ def cross_validate(
 
     Parameters
     ----------
-    smoothing, terrain, terrain_model, tension, anisotropy, weights, mesh, dim : optional
+    smoothing, tension, anisotropy, weights, mesh, dim : optional
         As in ``field()``.
+    terrain, terrain_model, preserve, exposure, background, height, roughness : optional
+        As in ``field()``. Errors are those at each station's own height.
     speed, direction, u, v, units : optional
         Where the wind is, as in ``wind()``.
 
     Returns
     -------
     Dataset
-        For each step and station, ``eastward_error``, ``northward_error`` and their
-        ``standard_error`` in m/s. For each station, ``rmse``, the root mean square length of the
-        error in m/s, with its counts of samples, ``status`` and ``station_weight``. Over all of
-        them, ``overall_rmse``; ``relative_error``, which is that over the root mean square speed;
-        ``fitted_relative_error``, the paper's quadratic error at stations that were not left out;
-        and ``coverage``, the share of components within 1.96 standard errors. Lazy if the record
-        is.
+        For each step and station, ``eastward_error``, ``northward_error``, their
+        ``standard_error`` and ``speed_error`` in m/s. For each station, ``rmse``, the root mean
+        square length of the error in m/s; ``speed_bias`` and ``cube_bias``, the relative errors of
+        the mean speed and of its mean cube; and its counts of samples, ``status`` and
+        ``station_weight``. Over all of them, ``overall_rmse``, ``overall_speed_rmse``,
+        ``overall_speed_bias`` and ``overall_cube_bias``; ``relative_error``, which is the first
+        over the root mean square speed; ``fitted_relative_error``, the paper's quadratic error at
+        stations that were not left out; and ``coverage``, the share of components within 1.96
+        standard errors. Lazy if any input is.
     """
     interpolation = Interpolation(
         obj,
-        Request.of(None, None),
+        None,
         smoothing=smoothing,
         tension=tension,
         anisotropy=anisotropy,
@@ -69,6 +78,11 @@ def cross_validate(
         mesh=mesh,
         terrain=terrain,
         terrain_model=terrain_model,
+        preserve=preserve,
+        exposure=exposure,
+        background=background,
+        height=height,
+        roughness=roughness,
         dim=dim,
         **source,
     )
@@ -104,11 +118,23 @@ def _scores(
 
     u, v, limit = found["eastward_error"], found["northward_error"], found["standard_error"]
     squares, energy, one = u**2 + v**2, found["speed"] ** 2, xr.ones_like(u)
-    covered = sum((abs(error) <= _NORMAL_95 * limit) / 2 for error in (u, v))
+    covered = sum((abs(error) <= NORMAL_95 * limit) / 2 for error in (u, v))
     everywhere = [*time, *stations]
+    speed, predicted = found["speed"], found["speed"] + found["speed_error"]
+    biases = {
+        f"{scope}{name}_bias": described(
+            ratio(predicted**power, speed**power, dims) - 1, f"relative error of the {label}", "1"
+        )
+        for scope, dims in (("", time), ("overall_", everywhere))
+        for name, power, label in (("speed", 1, "mean speed"), ("cube", 3, "mean cubed speed"))
+    }
     return {
         "rmse": described(ratio(squares, one, time) ** 0.5, "RMS error at the station", "m s-1"),
         "overall_rmse": described(ratio(squares, one, everywhere) ** 0.5, "RMS error", "m s-1"),
+        "overall_speed_rmse": described(
+            ratio(found["speed_error"] ** 2, one, everywhere) ** 0.5, "RMS error of speed", "m s-1"
+        ),
+        **biases,
         "relative_error": described(
             ratio(squares, energy, everywhere) ** 0.5, "relative error at stations left out", "1"
         ),

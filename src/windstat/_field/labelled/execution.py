@@ -16,7 +16,6 @@ from windstat._core.labelled.blocks import as_task
 from windstat._core.labelled.chunks import CHUNK_BYTES
 from windstat._field.arrays.mesh import aligned_empty
 from windstat._field.arrays.sites import Stations
-from windstat._field.arrays.tuning import SUMMARY
 
 _TILE = 2**18
 
@@ -25,6 +24,9 @@ class Model(Protocol):
     """What is fitted once for each cell."""
 
     summary: np.ndarray
+
+    def prepare(self, sites: Any) -> Any:
+        """Return the sites with all that `fill` needs of them at every step."""
 
     def fill(self, wind: np.ndarray, sites: Any, out: Mapping[str, np.ndarray]) -> None:
         """Write each quantity that `out` names on (step, site)."""
@@ -44,6 +46,17 @@ class Job(NamedTuple):
     sites: Callable[[tuple[slice, ...]], Any]
 
 
+class Inputs(NamedTuple):
+    """The stations, their record as `Stations.read` takes it, and the length of a summary."""
+
+    stations: Any
+    convert: Any
+    first: Any
+    second: Any
+    background: Any
+    summary_size: int
+
+
 class Outcome(NamedTuple):
     """The quantities, each model's summary on (cells..., item), and the regional wind."""
 
@@ -59,26 +72,27 @@ class InMemory:
         """Return ``function(*args)``."""
         return function(*args)
 
-    def run(self, job: Job, stations: Any, convert: Any, first: Any, second: Any) -> Outcome:
+    def run(self, job: Job, inputs: Inputs) -> Outcome:
         """Run `job` on a record."""
+        stations, convert, first, second, background, summary_size = inputs
         *cells, steps, count = first.shape
         quantities = [name for group in job.groups for name in group]
         _require_memory(8 * math.prod((len(quantities), *cells, steps, *job.shape)))
-        wind = stations.read(convert, first, second)
+        wind = stations.read(convert, first, second, background)
         sites = job.sites(tuple(slice(None) for _ in job.shape))
         size = math.prod(job.shape)
         values = {name: aligned_empty(*cells, steps, size) for name in quantities}
-        summary = np.empty((*cells, len(SUMMARY) + count))
+        summary = np.empty((*cells, summary_size))
         model = None
         for cell in np.ndindex(*cells):
             if job.sample.size or model is None:
                 model = job.model(stations, wind[cell][job.sample])
-            model.fill(wind[cell], sites, {name: array[cell] for name, array in values.items()})
+                prepared = model.prepare(sites)
+            model.fill(wind[cell], prepared, {name: array[cell] for name, array in values.items()})
             summary[cell] = model.summary
         shape = (*cells, steps, *job.shape)
-        return Outcome(
-            {name: array.reshape(shape) for name, array in values.items()}, summary, wind
-        )
+        values = {name: array.reshape(shape) for name, array in values.items()}
+        return Outcome(values, summary, wind[..., :count])
 
 
 class Lazy:
@@ -96,22 +110,33 @@ class Lazy:
         key = f"{funcname(function).strip('_').lower()}-{tokenize(function, args)}"
         return delayed(as_task(function), name=key)(*args, dask_key_name=key)
 
-    def run(self, job: Job, stations: Any, convert: Any, first: Any, second: Any) -> Outcome:
+    def run(self, job: Job, inputs: Inputs) -> Outcome:
         """Describe `job` on a record."""
         import dask.array as da
 
+        stations, convert, first, second, background, summary_size = inputs
         *cells, steps, count = first.shape
         tile = _tile_shape(job.shape)
-        length = max(1, CHUNK_BYTES // 2 // 8 // max(math.prod(tile), 4 * count))
-        chunks = (*[1] * len(cells), _equal_part(steps, length), count)
-        first, second = (da.asarray(array).rechunk(chunks) for array in (first, second))
+        width = count + (0 if background is None else background.shape[-1])
+        length = max(1, CHUNK_BYTES // 2 // 8 // max(math.prod(tile), 4 * width))
+        chunks = (*[1] * len(cells), _equal_part(steps, length), -1)
+        records = [
+            da.asarray(a).rechunk(chunks) for a in (first, second, background) if a is not None
+        ]
         axes = tuple(range(first.ndim))
-        operands = first, axes, second, axes, stations, None, convert, None
-        meta = np.empty((0,) * first.ndim, complex)
-        wind = da.blockwise(as_task(_read), axes, *operands, meta=meta, token="regional")
+        wind = da.blockwise(
+            as_task(_read),
+            axes,
+            *(stations, None, convert, None),
+            *(item for record in records for item in (record, axes)),
+            adjust_chunks={axes[-1]: width},
+            align_arrays=False,
+            meta=np.empty((0,) * first.ndim, complex),
+            token="regional",
+        )
         models = self._models(job, stations, wind)
         summaries = [
-            da.from_delayed(self.share(_summary, model), (len(SUMMARY) + count,), float)
+            da.from_delayed(self.share(_summary, model), (summary_size,), float)
             for model in models.values()
         ]
         values = {
@@ -119,8 +144,8 @@ class Lazy:
             for group in job.groups
             for name, array in zip(group, _evaluate(job, group, models, wind, tile), strict=True)
         }
-        summary = da.stack(summaries).reshape(*cells, len(SUMMARY) + count)
-        return Outcome(values, summary, wind)
+        summary = da.stack(summaries).reshape(*cells, summary_size)
+        return Outcome(values, summary, wind[..., :count])
 
     def _models(self, job: Job, stations: Any, wind: Any) -> dict[tuple[int, ...], Any]:
         *cells, _, count = wind.shape
@@ -151,22 +176,35 @@ def _evaluate(
             strict=True,
         )
     )
-    shared = [*models.values(), *(sites for sites, _ in tiles.values())]
+    prepared = {
+        (cell, place): Lazy().share(_prepare, model, sites)
+        for (cell, model), (place, (sites, _)) in product(models.items(), tiles.items())
+    }
+    shared = [*models.values(), *prepared.values()]
     name = "field-" + tokenize(group, wind.name, [task.key for task in shared])
     blocks: dict[Any, Any] = {}
-    for place, (sites, part) in tiles.items():
+    for place, (_, part) in tiles.items():
         shape = tuple(piece.stop - piece.start for piece in part)
         fill = as_task(partial(_fill_block, group, shape))
         for (cell, model), step in product(models.items(), range(wind.numblocks[-2])):
             block = (wind.name, *cell, step, 0)
-            blocks[name, 0, *cell, step, *place] = (fill, model.key, block, sites.key)
+            blocks[name, 0, *cell, step, *place] = (
+                fill,
+                model.key,
+                block,
+                prepared[cell, place].key,
+            )
     graph = HighLevelGraph.from_collections(name, blocks, [wind, *shared])
     chunks = ((len(group),), *wind.chunks[:-1], *tile_chunks)
     return da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks)))
 
 
-def _read(first: np.ndarray, second: np.ndarray, stations: Stations, convert: Any) -> np.ndarray:
-    return stations.read(convert, first, second)
+def _read(stations: Stations, convert: Any, *records: np.ndarray) -> np.ndarray:
+    return stations.read(convert, *records)
+
+
+def _prepare(model: Model, sites: Any) -> Any:
+    return model.prepare(sites)
 
 
 def _fit(model: Callable[..., Model], stations: Stations, sample: np.ndarray) -> Model:

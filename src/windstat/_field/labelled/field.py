@@ -16,10 +16,12 @@ from windstat._core.labelled.source import Source
 from windstat._field.arrays.sites import Tile
 from windstat._field.arrays.spline import Spline
 from windstat._field.labelled.execution import Job
-from windstat._field.labelled.interpolation import Interpolation, counts
+from windstat._field.labelled.heights import HEIGHT_NAMES
+from windstat._field.labelled.interpolation import Exposure, Interpolation, counts
 from windstat._field.labelled.targets import Request, Targets
 
 _STATION = "input_station"
+_HEIGHT = {"standard_name": "height", "long_name": "height above the ground", "units": "m"}
 _ATTRS = {
     "eastward_wind": WIND_ATTRS["eastward_wind"],
     "northward_wind": WIND_ATTRS["northward_wind"],
@@ -45,6 +47,11 @@ def field(
     terrain: xr.DataArray | xr.Dataset | None = None,
     terrain_model: str = "linear",
     *,
+    preserve: str = "vector",
+    exposure: Exposure = None,
+    background: xr.Dataset | None = None,
+    height: float | None = None,
+    roughness: float = 0.03,
     tension: float | str = "auto",
     anisotropy: tuple[float, float] | int | str = "auto",
     weights: ArrayLike | str = "auto",
@@ -74,8 +81,26 @@ def field(
         Elevation with a coordinate system, or maps from `windstat.speedup`. Each station's own
         speed-up is divided out before the fit, and each point's is applied after it. The field is
         NaN off the raster and in its holes.
-    terrain_model : {"linear", "eurocode"}
-        The model that turns elevation into speed-up, at 10 m.
+    terrain_model : {"linear", "eurocode", "learned"}
+        The model that turns elevation into speed-up. "learned" weighs the linear speed-up and the
+        shelter of the ground upwind by what the stations show, and interpolates the speed as a
+        scalar. With fewer than six stations it is "linear".
+    preserve : {"vector", "speed"}
+        "vector" has the least vector error, but is too slow wherever directions differ. "speed"
+        keeps its direction, with a length that has the distribution of measured speeds. Use it for
+        any statistic of the speed.
+    exposure : "coast", DataArray or list of those, optional
+        Learn how the stations' speeds depend on what lies upwind: the sea, or a raster of
+        roughness, land cover or elevation in any coordinate system. That is divided out before the
+        fit, and applied at each point after it. What explains nothing has no effect.
+    background : Dataset, optional
+        A model's wind, on a grid or at points and at its own times, which the stations correct.
+    height : float, optional
+        The field's height above the ground in m. Stations are brought to it from their
+        ``sensor_height`` by the logarithmic profile, and are taken to be at it if they state none.
+        Without it their winds are used as they are, and terrain is modelled at 10 m.
+    roughness : float
+        Roughness length in m, of that profile and of the linear terrain model.
     tension : float or "auto"
         Slopes die away beyond the stations over about ``1 / tension`` widths. With a given
         `smoothing`, "auto" is no tension, as in the paper.
@@ -92,7 +117,8 @@ def field(
     standard_error : bool
         Add the standard error of each component in m/s, as a station there would measure it.
     divergence, vorticity : bool
-        Add these in 1/s, from the spline's exact derivatives, before any terrain is applied.
+        Add these in 1/s, from the exact derivatives of the spline and any background, before
+        exposure, terrain and `preserve` change the speed.
     dim : hashable
         The time dimension, found by itself if it holds dates. Each position along any other
         dimension, such as height, is fitted on its own.
@@ -105,8 +131,14 @@ def field(
         ``eastward_wind`` and ``northward_wind`` in m/s on (time, ..., y, x), with x and y named as
         in the record. For each step, ``count``, ``missing_count`` and ``excluded_count`` of
         stations and a ``status``. The ``smoothing``, ``tension``, ``anisotropy`` and
-        ``station_weight`` used, and the positions ``station_x`` and ``station_y``. Lazy if the
-        record is.
+        ``station_weight`` used, and the positions ``station_x`` and ``station_y``. With `exposure`
+        or learned terrain, each covariate's ``exposure_factor`` at the stations and its overall
+        ``exposure_effect``; with a `background`, its ``background_gain``. Lazy if any input is.
+
+    Examples
+    --------
+    >>> field = ds.windstat.field(exposure="coast", preserve="speed")  # doctest: +SKIP
+    >>> field.windstat.power_density()  # doctest: +SKIP
     """
     interpolation = Interpolation(
         obj,
@@ -118,11 +150,16 @@ def field(
         mesh=mesh,
         terrain=terrain,
         terrain_model=terrain_model,
+        preserve=preserve,
+        exposure=exposure,
+        background=background,
+        height=height,
+        roughness=roughness,
         dim=dim,
         **source,
     )
-    network = interpolation.network
-    targets = Targets(interpolation.request, network, interpolation.plane)
+    network, targets = interpolation.network, interpolation.targets
+    assert targets is not None
     wanted = [True, True, standard_error, divergence, vorticity]
     quantities = [name for name, asked in zip(_ATTRS, wanted, strict=True) if asked]
     outcome = interpolation.run(_job(interpolation, targets, quantities))
@@ -136,6 +173,9 @@ def field(
     variables |= interpolation.chosen(outcome, {_STATION: network.placed.size})
     variables["count"] = network.with_coords(variables["count"])
     result = make_result("field", variables, interpolation.attrs)
+    if interpolation.heights.stated:
+        stale = [name for name in HEIGHT_NAMES if name in result.coords]
+        result = result.assign_coords(dict.fromkeys(stale, ((), result.attrs["height"], _HEIGHT)))
     return conforming(targets.locate(result.assign_coords(targets.station_coords(_STATION))))
 
 
@@ -148,10 +188,10 @@ def _job(interpolation: Interpolation, targets: Targets, quantities: list[str]) 
         make = partial(
             Tile, interpolation.plane, interpolation.mesh, x, y, grid=targets.grid, slopes=slopes
         )
-        return interpolation.runner.share(make, interpolation.maps)
+        return interpolation.runner.share(make, interpolation.layers)
 
     spline = partial(Spline, interpolation.settings, standard_error=errors)
-    sampled = errors or interpolation.settings.smoothing is None
+    sampled = errors or interpolation.learns
     # A task with two outputs would stay in memory until dask came round to storing the second.
     groups = [(name,) for name in quantities]
     sample = interpolation.network.sample() if sampled else np.empty(0, np.intp)

@@ -102,6 +102,10 @@ class Network:
         x, y = (axis.values.ravel().astype(float) for axis in (self.positions.x, self.positions.y))
         return np.where(placed, x, x[placed][0]), np.where(placed, y, y[placed][0])
 
+    def per_station(self, array: xr.DataArray) -> np.ndarray:
+        """Return a variable of the record's stations as one value for each."""
+        return array.variable.set_dims(self.positions.x.sizes).values.ravel()
+
     def plane(self) -> Plane:
         """Return the plane that suits the stations."""
         return Plane(
@@ -155,7 +159,7 @@ class Network:
         """Cut a grid with too many cells down to those around `x` and `y`, then thin it."""
         network = self
         if self.gridded and self.placed.size > MOST_STATIONS and x is not None and y is not None:
-            network = self._take(self._around(x.values, y.values))
+            network = self.take(self._around(x.values, y.values))
         if self.positions.geographic:
             require_one_map(*network.points())
         size = network.placed.size
@@ -174,7 +178,7 @@ class Network:
             f"one in {stride} along each axis is used. To use them all, work on smaller regions.",
             stacklevel=4,
         )
-        thinned = network._take(dict.fromkeys(self.station_dims, slice(None, None, stride)))
+        thinned = network.take(dict.fromkeys(self.station_dims, slice(None, None, stride)))
         return replace(thinned, thinning=stride)
 
     def _around(self, x: np.ndarray, y: np.ndarray) -> dict[Hashable, np.ndarray]:
@@ -193,7 +197,8 @@ class Network:
         near = np.nonzero(cells_away <= cells_away.min() + _MARGIN_CELLS)
         return dict(zip(self.station_dims, map(np.unique, near), strict=True))
 
-    def _take(self, indexers: dict[Hashable, Any]) -> Self:
+    def take(self, indexers: dict[Hashable, Any]) -> Self:
+        """Select some of the stations."""
         x, y = self.positions.x.isel(indexers), self.positions.y.isel(indexers)
         return replace(
             self,

@@ -85,6 +85,11 @@ class Targets:
             else (self.x[slices], self.y[slices])
         )
 
+    def points(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return x and y of every place."""
+        x, y = np.meshgrid(self.x, self.y) if self.grid else (self.x, self.y)
+        return x.ravel(), y.ravel()
+
     def locate(self, result: xr.Dataset) -> xr.Dataset:
         """Give a result its spatial coordinates, such that GIS software can place it."""
         x, y = self._names

@@ -38,17 +38,18 @@ def find_elevation(ds: xr.Dataset, name: Hashable, remedy: str) -> xr.DataArray:
 
 
 def as_raster(
-    dem: xr.DataArray, crs: pyproj.CRS | None = None
+    dem: xr.DataArray, crs: pyproj.CRS | None = None, what: str = "terrain"
 ) -> tuple[xr.DataArray, pyproj.CRS | None]:
     """Return elevation in metres on (y, x), with no other coordinate, and its coordinate system."""
-    y, x = _find_axis(dem, "Y", NORTHING, LATITUDE), _find_axis(dem, "X", EASTING, LONGITUDE)
+    y = _find_axis(dem, what, "Y", NORTHING, LATITUDE)
+    x = _find_axis(dem, what, "X", EASTING, LONGITUDE)
     crs = crs or find_crs(dem)
     if crs is None and _holds(dem[x], LONGITUDE) and _holds(dem[y], LATITUDE):
         crs = WGS84
     others = [dim for dim in dem.dims if dim not in (y, x)]
     if several := [dim for dim in others if dem.sizes[dim] != 1]:
         raise ValueError(
-            f"The terrain must be one raster, but has {dem.sizes[several[0]]} along "
+            f"The {what} must be one raster, but has {dem.sizes[several[0]]} along "
             f"{several[0]!r}. Choose one, as in dem.isel({several[0]}=0)."
         )
     values = _elevation_in_metres(dem.reset_coords(drop=True).squeeze(others, drop=True))
@@ -67,7 +68,7 @@ def with_crs(raster: xr.DataArray, crs: pyproj.CRS) -> xr.DataArray:
     return raster
 
 
-def _find_axis(dem: xr.DataArray, letter: str, *roles: Role) -> Hashable:
+def _find_axis(dem: xr.DataArray, what: str, letter: str, *roles: Role) -> Hashable:
     for dim in dem.dims:
         if dim not in dem.coords or dem[dim].dtype.kind not in "fiu":
             continue
@@ -75,7 +76,7 @@ def _find_axis(dem: xr.DataArray, letter: str, *roles: Role) -> Hashable:
         if marked or any(_holds(dem[dim], role) for role in roles):
             return dim
     raise ValueError(
-        f"The terrain has no {letter.lower()} coordinate along its dimensions {list(dem.dims)}. "
+        f"The {what} has no {letter.lower()} coordinate along its dimensions {list(dem.dims)}. "
         "It needs 1-D coordinates 'x' and 'y', or 'lon' and 'lat': use rename or assign_coords."
     )
 
