@@ -226,6 +226,12 @@ def test_a_table_that_holds_no_wind_says_why(read, cell, cause):
         read(f"time,ws\n2020-01-01,{cell}\n2020-01-02,{cell}\n", units="m/s")
 
 
+@pytest.mark.parametrize(("name", "encoding"), [("Łódź", "cp1250"), ("東京", "cp932")])
+def test_names_in_other_code_pages_are_not_garbled_in_silence(read, name, encoding):
+    with pytest.warns(UserWarning, match="pass encoding="):
+        read(f"station,ws (m/s)\n{name},1\n".encode(encoding))
+
+
 def test_sheets_are_stations_and_one_may_place_them(read):
     def sheet(speed):
         return [["time", "speed (m/s)"], [datetime.datetime(2020, 1, 1, 10), speed]]
@@ -250,6 +256,7 @@ def test_a_member_without_wind_is_left_out_aloud(read):
 REFUSED = {
     "is empty": b"\n \n",
     "no rows of data": HEADER,
+    "ends within line 3, and may be cut short": "Station: A\nLatitude: 5\ntime,wind_sp",
     "not text": bytes(range(256)) * 9,
     "HTML, XML or JSON": "<!DOCTYPE html>\n<p>Error 404</p>\n",
     "old .xls": b"\xd0\xcf\x11\xe0" + bytes(600),

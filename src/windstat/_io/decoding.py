@@ -100,7 +100,8 @@ def _code_page(sample: bytes, note: Callable[[str], None]) -> str:
             return encoding
     from charset_normalizer import from_bytes
 
-    guess = from_bytes(sample, cp_isolation=[*_WORD_FOR_WIND, "big5", "cp1250"]).best()
+    latin = [] if re.search(rb"[\x80-\xff]{3}", sample) else ["cp1250"]  # accents stand apart
+    guess = from_bytes(sample, cp_isolation=[*_WORD_FOR_WIND, "big5", *latin]).best()
     encoding = "cp949" if _HANGUL.fullmatch(sample) else guess.encoding if guess else "cp1252"
     note(f"The text is not UTF-8 and was read as {encoding}. If names look wrong, pass encoding=.")
     return encoding

@@ -15,6 +15,7 @@ from windstat._io.table.units import angle_unit, speed_unit
 
 _VANE_REACH = 5.0  # metres between an anemometer and the vane that is mounted with it
 _USUAL_HEIGHT = 10.0
+_PREAMBLE = 200  # lines that a logger may write above its table
 _SENSOR = re.compile(r"(ch|channel|set|sensor|[av])?\d+|\d+[ap]m")
 _BOOMS = {"north", "south", "east", "west", "n", "s", "e", "w", "top", "bottom"}
 
@@ -104,7 +105,7 @@ def _at_one_height(speeds: list[Column], log: Log) -> list[Column]:
     others = [column for column in speeds if column.heading.height != _USUAL_HEIGHT]
     if not set(map(_label, others)) <= {_label(c) for c in speeds if c not in others}:
         return speeds  # stations, each with a height of its own
-    log.warn(f"Took the wind at {_USUAL_HEIGHT:g} m, and not {listing(others)}. Pass speed=.")
+    log.warn(f"Took the wind at {_USUAL_HEIGHT:g} m, and not {listing(others)}. Pass height=.")
     return [column for column in speeds if column not in others]
 
 
@@ -134,9 +135,13 @@ def _unnamed_speeds(layout: Layout, stations: Collection[str]) -> list[Column]:
             f"Found no mean wind speed, only gusts, extremes or the like: {listing(derived)}. "
             f"To read one of them, pass speed={derived[0].name!r}."
         )
-    unnamed = "The table has no header. " if layout.header == layout.start else ""
+    cause = "The table has no header. " if layout.header == layout.start else ""
+    last = layout.lines[-1].strip()
+    ends_in_row = layout.having("time") and len(layout.dialect.split(last)) == len(columns)
+    if last and not ends_in_row and len(layout.lines) < _PREAMBLE:
+        cause = f"The file ends within line {len(layout.lines)}, and may be cut short. {cause}"
     raise MissingColumnError(
-        f"{unnamed}Found no wind speed among the columns {listing(columns)}. Name it with speed=, "
+        f"{cause}Found no wind speed among the columns {listing(columns)}. Name it with speed=, "
         "or list a column for each station, or name the components with u= and v=."
     )
 
