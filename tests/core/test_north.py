@@ -119,6 +119,49 @@ def test_wrf(without):
     assert_array_equal(own.eastward_wind, ds.U10)
 
 
+@pytest.mark.filterwarnings("ignore::windstat.CautionWarning")
+def test_results_keep_the_positions_of_wrf_unless_its_nest_moves(no_compute):
+    ds, truth = wrfout()
+    with no_compute():
+        fits = [ds.chunk().windstat.fit("weibull", **uv) for uv in ({}, {"u": "U", "v": "V"})]
+    for fit in fits:
+        assert_allclose([fit.XLONG, fit.XLAT], [truth.lon, truth.lat], atol=1e-4)
+    moving = ds.assign_coords(XLAT=ds.XLAT + xr.DataArray(np.arange(6), dims="Time"))
+    with pytest.warns(UserWarning, match="moving nest"):
+        assert "XLAT" not in moving.windstat.fit("weibull").coords
+
+
+@pytest.mark.parametrize("faces", [3, 4])
+def test_roms_output(faces):
+    """The grid's x axis points north. The flow along it grows by 1 from face to face."""
+    rho, growing = ("eta_rho", "xi_rho"), np.arange(faces) + np.ones((4, 1))
+    water = np.ones((4, 4))
+    water[2, 2] = 0
+    ds = xr.Dataset(
+        {
+            "u": (("eta_u", "xi_u"), growing, {"long_name": "u-momentum component"}),
+            "v": (("eta_v", "xi_v"), 0 * growing.T, {"long_name": "v-momentum component"}),
+            "angle": (
+                rho,
+                np.full((4, 4), np.pi / 2),
+                {"long_name": "angle between XI-axis and EAST"},
+            ),
+            "mask_rho": (rho, water),
+            "mask_u": (("eta_u", "xi_u"), (water * np.roll(water, -1, 1))[:, :faces]),
+        }
+    )
+    for name in "uv":
+        words = f"vertically integrated {name}-momentum component"
+        ds[f"{name}bar"] = (2 * ds[name]).assign_attrs(long_name=words)
+    north = ds.windstat.wind().northward_wind
+    assert_allclose(north[1:3, :3], [[np.nan, 1.5, 2.5], [np.nan, 0.5, np.nan]])
+    assert_allclose(ds.windstat.wind(u="ubar", v="vbar").northward_wind, 2 * north)
+    forced = ds.assign(Uwind=(rho, 7 * np.ones((4, 4))), Vwind=(rho, np.zeros((4, 4))))
+    assert_allclose(forced.windstat.wind().northward_wind, 7)
+    with pytest.raises(ValueError, match="one point fewer"):
+        ds.isel(xi_u=[0]).windstat.wind()
+
+
 def test_roms_angle():
     ds = xr.Dataset(
         {

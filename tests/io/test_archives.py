@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import windstat
 from tests.core.grids import TIMES, assert_wind, model, wrfout
+from windstat._core.labelled.place import find_positions
 
 nan = np.nan
 STORED = Path(__file__).parents[1] / "package"
@@ -130,6 +131,72 @@ def test_old_and_new_era5_join(save):
     assert_allclose(ds.wind_speed, u)
 
 
+@pytest.mark.filterwarnings("ignore::windstat.CautionWarning")
+def test_an_opened_era5_file_gives_one_answer_for_both_versions(no_compute):
+    speed = xr.DataArray([1.0, 2, 3, 4, 5, 6], {"time": TIMES}, name="si10")
+    versions = xr.concat([speed.where(speed > 4), speed.where(speed <= 4)], "expver")
+    with no_compute():
+        found = versions.assign_coords(expver=[5, 1]).chunk().windstat.fit("weibull")
+    assert "expver" in found.attrs["wind_adjustments"]
+    xr.testing.assert_allclose(found.scale.compute(), speed.windstat.fit("weibull").scale)
+    experiments = versions.assign_coords(expver=["hx1a", "hx1b"])
+    assert experiments.windstat.fit("weibull").scale.dims == ("expver",)
+
+
+def test_the_names_of_wgrib2_and_long_names(save):
+    def made(dims, **values):
+        ones = np.ones([1] * len(dims))
+        return xr.Dataset({n: (dims, v * ones, {"long_name": w}) for n, (v, w) in values.items()})
+
+    levels = {"10maboveground": 1.0, "80maboveground": 2, "850mb": 3}
+    named = {f"{c}GRD_{k}": (v * n, "") for k, n in levels.items() for c, v in (("U", 3), ("V", 4))}
+    named["WIND_10maboveground"] = (20.0, "Wind Speed")  # HRRR's hourly maximum
+    paths = save(gfs=made(("time", "latitude", "longitude"), **named))
+    assert (windstat.read(paths).wind_speed, windstat.read(paths, height=80).wind_speed) == (5, 10)
+    with pytest.warns(UserWarning, match="north='grid'"):
+        windstat.read(save(hrrr=made(("time", "y", "x"), **named)))
+    cdo = made(("time",), a=(3.0, "10 metre U wind component"), b=(4.0, "Meridional Wind"))
+    assert windstat.read(save(cdo=cdo)).wind_speed == 5
+    vanes = made(("time",), dd=(90.0, "10 Min Average"), dx=(99.0, "10 Min Maximum"))
+    for vane in vanes.values():
+        vane.attrs["standard_name"] = "wind_from_direction"
+    assert windstat.read(save(knmi=vanes.assign(ff=("time", [1.0])))).wind_from_direction == 90
+    with pytest.raises(ValueError, match=r"\('sea_wind', 'a0', [^\n]* and 89 more\)"):
+        made(("t",), **{f"a{k}": (0, "") for k in range(100)}, sea_wind=(0, "")).windstat.wind()
+
+
+def test_positions_by_their_units_in_radians_and_with_codes(save):
+    ds = xr.Dataset({"ws": (("time", "cell"), np.ones((6, 2)))}, {"time": TIMES})
+    ferret = ds.assign(
+        X2=("cell", [5.0, 6], {"units": "degrees_east"}),
+        Y2=("cell", [50.0, -9999], {"units": "degrees_N", "valid_range": [-90.0, 90]}),
+        heading=("cell", [1.0, 2], {"units": "degrees_north"}),
+    )
+    found = windstat.read(save(ferret=ferret))
+    assert_array_equal([found.lon, found.lat], [[5, 6], [50, nan]])
+    icon = ds.assign_coords(
+        {
+            f"c{name[:3]}": ("cell", np.radians([5, 6]), {"standard_name": name, "units": "radian"})
+            for name in ("longitude", "latitude")
+        }
+    )
+    assert_allclose([windstat.read(save(icon=icon)).lat, find_positions(icon).y], [[5, 6]] * 2)
+
+
+def test_a_series_at_a_point_from_thredds(save):
+    dims = ("station", "profile", "height_above_ground3")
+    heights = np.tile([80.0, 10], (1, 6, 1))
+    ds = xr.Dataset(
+        {f"{c}-component_of_wind_height_above_ground": (dims, heights * (c == "u")) for c in "uv"},
+        {dims[2]: (dims, heights, {"standard_name": dims[2]}), "time": (dims[:2], [TIMES.values])},
+    )
+    paths = save(point=ds.assign(latitude=("station", [40.0]), longitude=("station", [5.0])))
+    for height in (None, 80):
+        found = windstat.read(paths, height=height)
+        assert_array_equal(found.wind_speed, np.full((6, 1), height or 10))
+        assert_array_equal(found.time, TIMES)
+
+
 def test_runs_and_steps_become_valid_times(save):
     run = ("time", TIMES[[2, 0]], {"standard_name": "forecast_reference_time"})
     step = ("step", [1.0, 2], {"standard_name": "forecast_period", "units": "hours"})
@@ -157,6 +224,17 @@ def test_ways_to_write_a_time(save, value, units):
     ds = xr.Dataset({"ws": ("time", [1.0])}, {"time": ("time", [value], {"units": units})})
     ds["other"] = ("time", [1], {"units": "moons since the flood"})
     assert windstat.read(save(a=ds)).time == np.datetime64("2020-06-01T12:00")
+
+
+def test_months_the_year_zero_and_steps_without_a_time(save):
+    def times(values, units):
+        ds = xr.Dataset({"ws": ("time", [1.0, 2])}, {"time": ("time", values, {"units": units})})
+        return [str(time)[:16] for time in windstat.read(save(**{units[:4]: ds})).indexes["time"]]
+
+    assert times([0.5, 13], "months since 1960-01-01") == ["1960-01-16 12:00", "1961-02-01 00:00"]
+    assert times([0, 366], "hour since 0000-01-01") == ["0000-01-01 00:00", "0000-01-16 06:00"]
+    with pytest.warns(UserWarning, match="Left out 1 steps"):
+        assert times([9.97e36, 1], "days since 2020-01-01") == ["2020-01-02 00:00"]
 
 
 def test_hours_without_an_epoch_become_seconds(save):
@@ -256,6 +334,22 @@ def test_reports_in_several_files_and_blocks(save, monkeypatch):
     assert_array_equal(windstat.read(paths, duplicates="last").wind_speed, [[2, nan], [2, 3]])
 
 
+@pytest.mark.parametrize("shape", [(40,), (20, 2)])
+def test_a_correction_among_many_reports_wins(save, shape):
+    dims = ("report", "hour")[: len(shape)]
+    columns = {
+        "id": [f"S{k:02}".encode() for k in (*range(39), 0)],
+        "time": [b"1995 03 18 00:00 UTC"] * 40,
+        "SPD": np.arange(1.0, 41),
+    }
+    paths = save(sao=xr.Dataset({n: (dims, np.reshape(v, shape)) for n, v in columns.items()}))
+    with pytest.warns(UserWarning, match="correction, in 1 cases: station 'S00'"):
+        assert_array_equal(windstat.read(paths).wind_speed, [[40, *range(2, 40)]])
+    assert windstat.read(paths, duplicates="first").wind_speed[0, 0] == 1
+    with pytest.raises(ValueError, match="Duplicate times disagree"):
+        windstat.read(paths, duplicates="raise")
+
+
 def test_reports_that_move_or_have_no_time_are_told_of(save):
     ds = reports("rows")
     with pytest.warns(UserWarning, match="move, such as 'A'"):
@@ -310,6 +404,20 @@ def test_a_damaged_zarr_store(network, tmp_path):
     (tmp_path / "a.zarr/wind_speed/zarr.json").write_text('{"shape": [')
     with pytest.raises(ValueError, match=r"^a.zarr is damaged or incomplete[^\n]*$"):
         windstat.read(tmp_path / "a.zarr")
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_zarr_store_whose_chunks_are_cut_short(tmp_path, version):
+    ds, path = xr.Dataset({"ws": ("time", np.arange(1.0, 7))}, {"time": TIMES}), tmp_path / "a.zarr"
+    ds.chunk(time=2).to_zarr(path, zarr_format=version, consolidated=False)
+    assert windstat.read(path).wind_speed.sum() == 21
+    (last,) = (path / "ws").rglob("2")
+    last.write_bytes(last.read_bytes()[:-5])
+    with pytest.raises(ValueError, match=r"^[^\n]*a.zarr[^\n]*(cut short|incomplete)[^\n]*$"):
+        windstat.read(path).compute()
+    last.unlink()
+    with pytest.warns(UserWarning, match="lacks 1 of the 3 chunks of 'ws'"):
+        windstat.read(path)
 
 
 @pytest.mark.parametrize("path", sorted(STORED.glob("format-*/*.nc")), ids=lambda path: path.stem)

@@ -186,6 +186,16 @@ def test_points_join_into_a_network(write):
     assert_allclose([ds.wind_speed[0], ds.lon], [[4, 7], [4, 7]])
 
 
+def test_levels_and_steps_that_are_incomplete_are_told_of(write):
+    low, high = ({"kind": "isobaricInhPa", "level": level} for level in (850, 500))
+    with pytest.warns(UserWarning, match="Left out the levels 500, which have only one"):
+        ds = windstat.read(write(wind(3, 4, **low) + message(2, 9, **high), "lone.grib2"))
+    assert_allclose(ds.wind_speed, np.full((1, *SHAPE), 5))
+    cut = wind(1, **low) + wind(2, **high) + wind(3, step=1, **low)
+    with pytest.warns(UserWarning, match="missing at 1 of the times, such as 2021-03-14T07"):
+        windstat.read(write(cut, "cut.grib2"))
+
+
 def test_refusals(write, monkeypatch):
     whole = wind(1) + wind(2, step=1)
     one = len(message(2, 1))
@@ -198,5 +208,5 @@ def test_refusals(write, monkeypatch):
     with pytest.raises(ValueError, match="different grids"):
         windstat.read(write(wind(1) + wind(1, grid=moved, step=1), "two.grib2"))
     monkeypatch.setitem(sys.modules, "cfgrib", None)
-    with pytest.raises(ImportError, match=r"pip install .windstat\[grib\]"):
+    with pytest.raises(ImportError, match=r"with: pip install cfgrib eccodes$"):
         windstat.read(write(whole, "whole.grib2"))

@@ -168,6 +168,8 @@ def test_segments_cut_by_coarsen_keep_their_time_step():
     models = train(cut, dim="step")
     assert (models.time_step == 0.5).all()
     assert models.windstat.validate(cut).rmse.max() < 1e-6
+    minutes = cut.assign_coords(time=cut.time.assign_attrs(units="minutes"))
+    assert (train(minutes, dim="step").time_step == 30).all()
     stretched = cut.assign_coords(time=cut.time * xr.DataArray([1, 2, 1], dims="segment"))
     with pytest.raises(ValueError, match="spaced differently"):
         train(stretched, dim="step")

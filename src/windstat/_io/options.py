@@ -23,6 +23,7 @@ class Options:
     time_format: str | None = None
     timezone: tzinfo | None = None
     duplicates: str = "raise"
+    takes_corrections: bool = False
     files: str = "auto"
     member: str | None = None
     encoding: str | None = None

@@ -43,7 +43,7 @@ def read(
     dayfirst: bool | None = None,
     time_format: str | None = None,
     timezone: str | tzinfo | None = None,
-    duplicates: Literal["raise", "first", "last"] = "raise",
+    duplicates: Literal["raise", "first", "last"] | None = None,
     files: Literal["auto", "stations", "periods"] = "auto",
     member: str | None = None,
     encoding: str | None = None,
@@ -89,8 +89,9 @@ def read(
         ``"unix"``, ``"unix_ms"``, or ``"seconds"`` to keep them as they are.
     timezone : str or tzinfo, optional
         Zone of times that carry none, such as ``"Europe/Paris"`` or ``"-05:00"``.
-    duplicates : {"raise", "first", "last"}
-        What to do if a station has different values for one time.
+    duplicates : {"raise", "first", "last"}, optional
+        What to do if a station has different values for one time. By default that is an error,
+        but a NetCDF archive of reports may hold a few corrections, which win with a warning.
     files : {"auto", "stations", "periods"}
         Whether files that name no station are different stations, or periods of one.
     member : str, optional
@@ -129,7 +130,8 @@ def read(
         dayfirst=dayfirst,
         time_format=time_format,
         timezone=_zone(timezone),
-        duplicates=one_of("duplicates", duplicates, ("raise", "first", "last")),
+        duplicates=one_of("duplicates", duplicates or "raise", ("raise", "first", "last")),
+        takes_corrections=duplicates is None,
         files=one_of("files", files, ("auto", "stations", "periods")),
         member=member,
         encoding=encoding,

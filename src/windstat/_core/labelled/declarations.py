@@ -14,6 +14,9 @@ GRIB_FLAG = "GRIB_uvRelativeToGrid"
 _ALONG_X = re.compile(r"^x_wind|^grid_eastward|sea_water_x_|x_sea_water")
 _WRF_NAMES = re.compile(r"U|U10|U10_?MEAN|UU|U_PL|U_ZL")
 _WRF_DESCRIPTIONS = ("x-wind component", "U at 10 M")
+_ROMS_NAMES = re.compile(r"u|ubar|u_sur|Uwind")
+_CONVERTED = re.compile(r"U_?GRD_\w+")  # by wgrib2 or NCL
+_CONVERTED_X = re.compile(r"x|xgrid_\d+|gridx_\d+|g\d+_x_\d+")  # their axes of a projected grid
 _FROM_GRIB = ("Grib_Variable_Id", "Grib2_Parameter", "GRIB_param_number", "GRIB_gridType")
 _PROJECTED = re.compile("lambert|polar|stereographic|rotated|albers", re.IGNORECASE)
 
@@ -53,12 +56,23 @@ def axes_of(u: xr.DataArray, ds: xr.Dataset) -> Literal["earth", "grid", "unknow
         is_wrf and _WRF_NAMES.fullmatch(str(u.name))
     ):
         return "earth" if ds.attrs.get("MAP_PROJ") == 0 else "grid"  # 0 is an idealised case.
+    is_roms = "xi_rho" in u.dims or any(map(is_grid_angle, ds.variables.values()))
+    if is_roms and _ROMS_NAMES.fullmatch(str(u.name)) and "eastward" not in str(u.attrs).lower():
+        return "grid"
+    if _CONVERTED.fullmatch(str(u.name)) and any(_CONVERTED_X.fullmatch(str(d)) for d in u.dims):
+        return "unknown"
     if any(key in u.attrs for key in _FROM_GRIB) or "component_of_wind_" in str(u.name):
         mappings = (v.attrs for v in ds.variables.values() if is_grid_mapping(v))
         words = [u.attrs.get(key) for key in ("GRIB_gridType", "grid_mapping")]
         if _PROJECTED.search(str([*words, *(m.get("grid_mapping_name") for m in mappings)])):
             return "unknown"
     return "earth"
+
+
+def is_grid_angle(variable: xr.Variable) -> bool:
+    """Tell whether a variable is the angle from east to a grid's x axis, as ROMS gives it."""
+    words = f"{standard_name(variable)} {variable.attrs.get('long_name', '')}".lower()
+    return bool(re.search("angle_of_rotation_from_east_to_x|between xi.axis and east", words))
 
 
 def may_follow_grid(direction: xr.DataArray) -> bool:

@@ -7,11 +7,16 @@ from dataclasses import dataclass
 import xarray as xr
 
 _HEIGHT = r"((at)?\d+m?[a-z]?)?"
+_TEN_METRES = "(10m(etre|eter)?)?"
 _ABOVE_GROUND = "(analysis)?heightaboveground(ens)?"
 _ALOFT = "(isobaric|hybrid|sigma|altitudeabovemsl)(ens)?|pl|ml|z"
-# A gust, a vector mean and a scatterometer's first guess may have the wind's own standard name.
-_BESIDE = "gust|vecmean|^model(speed|dir)$"
+# Names and long names of what may stand beside the wind under its own standard name.
+_BESIDE = "gust|vecmean|model|^[uv]10n$"
+_BESIDE_IN_WORDS = r"(?i)gust|maximum|minimum|deviation|std\b"
+# These have a position's unit too.
+_NO_PLACE = "bo?u?nds|vertices|edges|dir|heading|course|compass|rotated|^rl(on|at)"
 _CURRENT = "(surface_|barotropic_|baroclinic_)?(geostrophic_)?"
+_ON_FACES = "(_at_[uv]_location)?"  # CROCO's
 
 _Variables = xr.Dataset | Mapping[Hashable, xr.Variable]
 
@@ -21,7 +26,8 @@ class Role:
     """Something that a variable can hold, and the argument that names it outright.
 
     `archive_names` are tried in turn where no variable has a usual name. `current_names` are the
-    standard names of the same quantity of an ocean current.
+    standard names of the same quantity of an ocean current, or its long names where there are none.
+    `long_names` or `units` mark a variable of any name, if no other is found.
     """
 
     label: str
@@ -30,6 +36,8 @@ class Role:
     usual_names: str
     archive_names: tuple[str, ...] = ()
     current_names: str | None = None
+    long_names: str | None = None
+    units: str | None = None
 
     def has_usual_name(self, name: Hashable) -> bool:
         """Tell whether a name suggests this role, whatever its case and punctuation."""
@@ -39,7 +47,7 @@ class Role:
         """List the variables whose CF standard name is one of this role's."""
         return [
             name
-            for name, variable in getattr(ds, "variables", ds).items()
+            for name, variable in _variables(ds).items()
             if standard_name(variable) in self.standard_names
         ]
 
@@ -49,21 +57,30 @@ class Role:
         return next(filter(None, found), [])
 
     def of_current(self, ds: _Variables) -> list[Hashable]:
-        """List the variables whose standard name is that of this quantity of an ocean current."""
+        """List the variables that are described as this quantity of an ocean current."""
         return [
             name
-            for name, variable in getattr(ds, "variables", ds).items()
-            if self.current_names and re.fullmatch(self.current_names, standard_name(variable))
+            for name, variable in _variables(ds).items()
+            if self.current_names and re.fullmatch(self.current_names, _meaning(variable))
         ]
 
     def candidates(self, ds: _Variables) -> list[Hashable]:
         """List the variables that may hold this role: by standard name, or else by usual name."""
-        declared = self.by_standard_name(ds)
-        if len(declared) > 1:
-            declared = [
-                name for name in declared if not re.search(_BESIDE, _bare(name))
-            ] or declared
-        return declared or self.by_usual_name(ds) or self.of_current(ds)
+        found = self.by_standard_name(ds) or self.by_usual_name(ds) or self.of_current(ds)
+        variables = _variables(ds)
+        plain = [name for name in found if len(found) > 1 and not _is_beside(name, variables[name])]
+        return plain or found or self._by_description(ds)
+
+    def _by_description(self, ds: _Variables) -> list[Hashable]:
+        key, pattern = ("units", self.units) if self.units else ("long_name", self.long_names)
+        found = [
+            name
+            for name, variable in _variables(ds).items()
+            if pattern and re.fullmatch(pattern, _bare(variable.attrs.get(key)))
+            if standard_name(variable) in ("", "unknown")
+            and not (self.units and re.search(_NO_PLACE, f"{name} {_meaning(variable)}".lower()))
+        ]
+        return found if len(found) == 1 else []
 
     def at_any_level(self, ds: _Variables) -> list[Hashable]:
         """List every variable that may hold this role of the wind, by whatever name."""
@@ -81,27 +98,52 @@ def is_grid_mapping(variable: xr.Variable | xr.DataArray) -> bool:
     return not {"crs_wkt", "spatial_ref", "grid_mapping_name"}.isdisjoint(variable.attrs)
 
 
+def _variables(ds: _Variables) -> Mapping[Hashable, xr.Variable]:
+    return ds.variables if isinstance(ds, xr.Dataset) else ds
+
+
 def _bare(name: Hashable) -> str:
     return re.sub(r"[\W_]", "", str(name).lower())
+
+
+def _meaning(variable: xr.Variable) -> str:
+    described = re.sub(r"\W+", "_", str(variable.attrs.get("long_name", "")).lower())
+    return standard_name(variable) or described
+
+
+def _is_beside(name: Hashable, variable: xr.Variable) -> bool:
+    words = str(variable.attrs.get("long_name", ""))
+    return bool(re.search(_BESIDE, _bare(name)) or re.search(_BESIDE_IN_WORDS, words))
 
 
 def _named(pattern: str, ds: _Variables) -> list[Hashable]:
     return [
         name
-        for name, variable in getattr(ds, "variables", ds).items()
-        if re.fullmatch(pattern, _bare(name)) and not _is_something_else(standard_name(variable))
+        for name, variable in _variables(ds).items()
+        if re.fullmatch(pattern, _bare(name)) and not _is_something_else(variable)
     ]
 
 
 def _component_names(letter: str, axis: str) -> tuple[str, ...]:
-    """Return the names that THREDDS and MET Norway give a component, the lowest level first."""
-    stem = f"({letter}(componentof)?|{axis})wind"
-    return f"{stem}{_ABOVE_GROUND}", f"{stem}({_ALOFT})"
+    """Return a component's names in THREDDS, MET Norway, wgrib2 and NCL, the lowest level first."""
+    stem, grib = f"({letter}(componentof)?|{axis})wind", f"{letter}grd"
+    return (
+        rf"{stem}{_ABOVE_GROUND}|{grib}(\d+maboveground|\d+htgl|p\d+l103g\w+)",
+        rf"{stem}({_ALOFT})|{grib}(\d+mb|\d+isbl|p\d+l100g\w+)",
+    )
 
 
-def _is_something_else(standard: str) -> bool:
+def _current_names(letter: str, axis: str, way: str) -> str:
+    """Return the standard names of a current's component, and HYCOM's and ROMS's long names."""
+    standard = f"{_CURRENT}({way}_sea_water|sea_water_{axis}|{axis}_sea_water)_velocity{_ON_FACES}"
+    roms = f"(time_averaged_)?(vertically_integrated_)?{letter}_momentum_component"
+    return f"{standard}|{way}_water_velocity|{roms}"
+
+
+def _is_something_else(variable: xr.Variable) -> bool:
     # Files often carry made-up standard names ("unknown"), which must not hide a usual name.
-    return re.search("gust|sea_water|wave|platform|_flag|_error", standard) is not None
+    is_other = re.search("gust|sea_water|wave|platform|_flag|_error", standard_name(variable))
+    return bool(is_other or re.search("momentum_component|water_velocity", _meaning(variable)))
 
 
 SPEED = Role(
@@ -114,6 +156,7 @@ SPEED = Role(
         "(wspd|windspeed)vec(mean|avg)?",
     ),
     "sea_water_speed",
+    f"{_TEN_METRES}windspeed",
 )
 DIRECTION = Role(
     "wind direction",
@@ -125,6 +168,7 @@ DIRECTION = Role(
         "|(wdir|winddirection)(vec|vecmean|vecavg|mean|avg)",
     ),
     "sea_water_(velocity_)?(to|from)_direction|direction_of_sea_water_velocity",
+    f"{_TEN_METRES}winddirection",
 )
 EASTWARD = Role(
     "eastward wind",
@@ -133,7 +177,8 @@ EASTWARD = Role(
     rf"(u|ua|uas|uwnd|uwind|windu|ugrd|eastwardwind|xwind|ucomponentofwind){_HEIGHT}"
     r"|\d+m?u(componentofwind)?",
     _component_names("u", "x"),
-    f"{_CURRENT}(eastward_sea_water|sea_water_x|x_sea_water)_velocity",
+    _current_names("u", "x", "eastward"),
+    f"{_TEN_METRES}((zonal|eastward|u)wind(component)?|ucomponentofwind|zonalvelocity)",
 )
 NORTHWARD = Role(
     "northward wind",
@@ -142,13 +187,26 @@ NORTHWARD = Role(
     rf"(v|va|vas|vwnd|vwind|windv|vgrd|northwardwind|ywind|vcomponentofwind){_HEIGHT}"
     r"|\d+m?v(componentofwind)?",
     _component_names("v", "y"),
-    f"{_CURRENT}(northward_sea_water|sea_water_y|y_sea_water)_velocity",
+    _current_names("v", "y", "northward"),
+    f"{_TEN_METRES}((meridional|northward|v)wind(component)?|vcomponentofwind|meridionalvelocity)",
 )
 WIND_ROLES = (SPEED, DIRECTION, EASTWARD, NORTHWARD)
 LONGITUDE = Role(
-    "longitude", "lon", ("longitude",), "lon|long|lng|longitude|xlong|navlon", ("lonrho|xlongm",)
+    "longitude",
+    "lon",
+    ("longitude",),
+    "lon|long|lng|longitude|xlong|navlon",
+    ("lonrho|xlongm",),
+    units="degrees?e(ast)?",
 )
-LATITUDE = Role("latitude", "lat", ("latitude",), "lat|latitude|xlat|navlat", ("latrho|xlatm",))
+LATITUDE = Role(
+    "latitude",
+    "lat",
+    ("latitude",),
+    "lat|latitude|xlat|navlat",
+    ("latrho|xlatm",),
+    units="degrees?n(orth)?",
+)
 EASTING = Role("x", "x", ("projection_x_coordinate",), "x|easting|westeast")
 NORTHING = Role("y", "y", ("projection_y_coordinate",), "y|northing|southnorth")
 ELEVATION = Role(

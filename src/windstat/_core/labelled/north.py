@@ -14,7 +14,7 @@ from windstat._core.labelled.blocks import apply_blocks
 from windstat._core.labelled.cautions import warn_user
 from windstat._core.labelled.chunks import is_lazy
 from windstat._core.labelled.coords import load_metadata
-from windstat._core.labelled.declarations import GRIB_FLAG
+from windstat._core.labelled.declarations import GRIB_FLAG, is_grid_angle
 from windstat._core.labelled.names import Role, standard_name
 from windstat._core.labelled.place import crs_of_mapping, crs_unit, find_crs
 from windstat._core.labelled.projections import grib_crs, wrf_crs
@@ -24,7 +24,7 @@ _Pair = tuple[xr.DataArray, xr.DataArray]
 # The bearing of the grid's y axis in radians, and what it was found from.
 _Bearing = tuple[xr.DataArray, str]
 
-_X_DIM = re.compile(r"n?[xi]\d?|west_east|rlon|xi_rho|n?lon|ni", re.IGNORECASE)
+_X_DIM = re.compile(r"n?[xi]\d?|xgrid_\d+|west_east|rlon|xi_rho|n?lon|ni", re.IGNORECASE)
 
 
 class UnknownNorthError(ValueError):
@@ -79,9 +79,7 @@ def _stated_angle(u: xr.DataArray, ds: xr.Dataset) -> _Bearing | None:
         angle = _computed(np.arctan2, (ds["SINALPHA"], ds["COSALPHA"]), u)
         return -angle, "COSALPHA and SINALPHA"
     for name, variable in ds.variables.items():
-        words = f"{standard_name(variable)} {variable.attrs.get('long_name', '')}".lower()
-        is_angle = re.search("angle_of_rotation_from_east_to_x|between xi.axis and east", words)
-        if is_angle and _fits(ds[name], u):
+        if is_grid_angle(variable) and _fits(ds[name], u):
             angle = ds[name].assign_attrs(units=variable.attrs.get("units", "radian"))
             return in_degrees(angle) * (-np.pi / 180), str(name)
     return None

@@ -18,7 +18,7 @@ from windstat._core.labelled.names import (
     is_grid_mapping,
     standard_name,
 )
-from windstat._core.labelled.units import in_metres
+from windstat._core.labelled.units import in_degrees_of_arc, in_metres
 
 WGS84 = pyproj.CRS.from_epsg(4326)
 
@@ -46,13 +46,16 @@ def find_positions(obj: xr.Dataset | xr.DataArray) -> Positions:
     if planar and crs is not None and not (is_rotated and LONGITUDE.candidates(ds)):
         return Positions(*planar, geographic=crs.is_geographic, crs=crs)
     if spherical := _pair(ds, LONGITUDE, LATITUDE):
-        if (abs(spherical[1]) > 90).any():
+        lon, lat = (
+            xr.DataArray(in_degrees_of_arc(a.variable), a.coords, name=a.name) for a in spherical
+        )
+        if (abs(lat) > 90).any():
             raise ValueError(
-                f"{spherical[1].name!r} goes beyond 90 degrees. Check that longitude and latitude "
+                f"{lat.name!r} goes beyond 90 degrees. Check that longitude and latitude "
                 "are not swapped; call projected coordinates 'x' and 'y'."
             )
         own = crs is not None and crs.is_geographic and not crs.is_derived
-        return Positions(*spherical, geographic=True, crs=crs if own else WGS84)
+        return Positions(lon, lat, geographic=True, crs=crs if own else WGS84)
     if planar:
         return Positions(*planar, geographic=False, crs=None)
     raise ValueError(

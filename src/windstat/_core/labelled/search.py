@@ -18,6 +18,8 @@ _RECORDS = (None, "field", "maxima")  # the kinds of result that hold a wind
 _NOT_A_MEAN = re.compile(
     r"\b(?:valid_)?time:\s*(maximum|minimum|standard_deviation|variance|range)", re.IGNORECASE
 )
+_LISTED = 12  # variables in an error, those that are `_LIKELY` first
+_LIKELY = r"^'[uv]|wi?nd|sp(ee)?d|dir|vel"
 _GRIB_STEPS = {"max": "maximum", "min": "minimum", "sd": "standard deviation"}
 
 
@@ -55,10 +57,14 @@ class Search:
         current = {role: role.of_current(variables) for role in _ROLES}
         rest = {n: v for n, v in variables.items() if not any(n in c for c in current.values())}
         wind = {role: role.candidates(rest) for role in _ROLES}
+        named = [role for role in (SPEED, *_VECTOR) if role.at_any_level(rest)]
+        if named:  # A long name alone does not add a second wind.
+            wind |= {role: [] for role in (SPEED, *_VECTOR) if role not in named}
         if self.given:
             is_current = any(r.of_current({0: self.variable(r).variable}) for r in self.given)
         else:
             is_current = any(current.values()) and not (wind[SPEED] or wind[EASTWARD])
+            current = {role: _not_averaged(found, variables) for role, found in current.items()}
         return current if is_current else wind
 
     def choose(self, directional: bool) -> tuple[Role, ...]:
@@ -148,13 +154,22 @@ class Search:
         )
 
     def _listing(self) -> str:
-        return ", ".join(map(repr, self.ds.data_vars or self.ds.coords)) or "none"
+        known = [repr(name) for name in self.ds.data_vars or self.ds.coords]
+        known.sort(key=lambda name: not re.search(_LIKELY, name.lower()))
+        more = f" and {len(known) - _LISTED} more" if len(known) > _LISTED else ""
+        return ", ".join(known[:_LISTED]) + more or "none"
 
 
 def holds_wind(ds: xr.Dataset) -> bool:
     """Tell whether any variable looks like a part of a wind or a current."""
     variables = {name: v for name, v in ds.variables.items() if name not in ds.dims}
     return any(role.candidates(variables) for role in _ROLES)
+
+
+def _not_averaged(found: list[Hashable], variables: dict[Hashable, xr.Variable]) -> list[Hashable]:
+    """Pass over a current's mean through the depth, if the current itself is beside it."""
+    words = "barotropic|vertically"
+    return [n for n in found if not re.search(words, str(variables[n].attrs).lower())] or found
 
 
 def _role_of(array: xr.DataArray) -> Role:

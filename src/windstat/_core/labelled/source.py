@@ -19,7 +19,7 @@ from windstat._core.kernels.samples import MAX_DIRECTION, MIN_DIRECTION
 from windstat._core.labelled.blocks import apply_blocks
 from windstat._core.labelled.cautions import warn_user
 from windstat._core.labelled.declarations import GRIB_FLAG, axes_of, blows_to, may_follow_grid
-from windstat._core.labelled.levels import unstaggered
+from windstat._core.labelled.layouts import at_centres, fixed_wrf_places, one_version
 from windstat._core.labelled.search import Search, are_one_wind
 from windstat._core.labelled.units import (
     angle_conversion,
@@ -70,7 +70,7 @@ class StoredWind:
 
     @property
     def provenance(self) -> dict[str, str]:
-        """The attributes that say which variables were used, and how their directions changed."""
+        """The attributes that say which variables were used, and what was done to them."""
         used = (f"{role}: {array.name or 'unnamed'}" for role, array in self.arrays.items())
         changed = {"wind_adjustments": "; ".join(self.adjustments)} if self.adjustments else {}
         return {"wind_variables": " ".join(used), **changed}
@@ -124,7 +124,7 @@ def locate_wind(
     found = {role.argument: search.variable(role) for role in search.choose(directional)}
     adjustments, bearing = [], None
     if "u" in found:
-        found |= _at_centres(found["u"], found["v"], search.ds)
+        found |= at_centres(found["u"], found["v"], search.ds)
         if directional:
             found, bearing = _with_bearing(found, search.ds)
     if "direction" in found and may_follow_grid(found["direction"]):
@@ -134,6 +134,11 @@ def locate_wind(
             "north='grid' or 'true' to read()."
         )
     arrays = dict(zip(found, _on_same_dims(*map(without_pint, found.values())), strict=True))
+    if merged := one_version(arrays):
+        arrays = merged
+        adjustments.append("merged along expver, the final version first")
+    if places := fixed_wrf_places(next(iter(arrays.values()))):
+        arrays = {role: array.assign_coords(places) for role, array in arrays.items()}
     conversions = {
         role: _conversion(role, found[role], source.get("units"), search.ds) for role in found
     }
@@ -170,17 +175,6 @@ def find_polar(obj: xr.Dataset | xr.DataArray, **source: Unpack[Source]) -> Pola
 def find_speed(obj: xr.Dataset | xr.DataArray, **source: Unpack[Source]) -> xr.DataArray:
     """Return the speed alone; no direction is needed."""
     return locate_wind(obj, source, directional=False, maxima=True).speed()
-
-
-def _at_centres(u: xr.DataArray, v: xr.DataArray, ds: xr.Dataset) -> dict[str, xr.DataArray]:
-    """Return components that lie on the same points."""
-    u, v = unstaggered(u, ds), unstaggered(v, ds)
-    if set(u.dims) - set(v.dims) and set(v.dims) - set(u.dims):
-        raise ValueError(
-            f"{u.name!r} on {u.dims} and {v.name!r} on {v.dims} are at different points, as on a "
-            "staggered grid. Interpolate both to the cells' centres first."
-        )
-    return {"u": u, "v": v}
 
 
 def _with_bearing(

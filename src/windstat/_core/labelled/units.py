@@ -92,6 +92,14 @@ def in_degrees(angle: xr.DataArray) -> xr.DataArray:
     return converted(angle, angle_conversion(angle))
 
 
+def in_degrees_of_arc(position: xr.Variable) -> xr.Variable:
+    """Convert a longitude or a latitude that is in radians, as ICON's are."""
+    factor = angle_factor(str(position.attrs.get("units", "")))
+    if factor in (None, 1):
+        return position
+    return xr.Variable(position.dims, position.data * factor, position.attrs | {"units": "degree"})
+
+
 def in_metres(length: xr.DataArray) -> xr.DataArray:
     """Convert a length."""
     return converted(length, Conversion(_factor(length, None, length_factor, "'m', 'km' or 'ft'")))

@@ -70,7 +70,7 @@ def open_gribs(
         if not grids[key].coords:
             note("The grid's positions are not in the file, so the result has none.")
         path = own[0].path / str(number) if own[0].path in parts else own[0].path
-        parts[path] = _dataset(own, grids[key], options.duplicates)
+        parts[path] = _dataset(own, grids[key], options.duplicates, note)
     return parts
 
 
@@ -117,11 +117,13 @@ def _level(fields: list[Field], options: Options, *, is_named: bool) -> tuple[st
     return (usual or kinds)[0], None
 
 
-def _dataset(fields: list[Field], grid: Grid, duplicates: str) -> xr.Dataset:
+def _dataset(
+    fields: list[Field], grid: Grid, duplicates: str, note: Callable[[str], None]
+) -> xr.Dataset:
     roles = sorted({field.role for field in fields})
     slots = _one_for_each_slot(fields, duplicates)
     if {"u", "v"} & set(roles):
-        _check_pairs(slots)
+        slots = _in_pairs(slots, note)
     first = fields[0]
     level, level_attrs = _LEVELS.get(first.kind, ("level", {"long_name": first.kind}))
     axes = [sorted({slot[k] for slot in slots}) for k in (1, 2, 3)]
@@ -131,6 +133,11 @@ def _dataset(fields: list[Field], grid: Grid, duplicates: str) -> xr.Dataset:
     for (role, *labels), field in slots.items():
         where = tuple(place[label] for place, label in zip(places, labels, strict=True))
         tables[role][where], runs[where[0]] = field, max(runs[where[0]], field.run)
+    if (lacking := np.any([(~t.astype(bool)).any((1, 2)) for t in tables.values()], 0)).any():
+        note(
+            f"Some fields of the wind are missing at {lacking.sum():,} of the times, such as "
+            f"{axes[0][np.flatnonzero(lacking)[-1]]}. A GRIB file may be cut short."
+        )
     coords: dict[Hashable, Any] = {
         "time": ("time", np.array(axes[0], "M8[ns]"), {"standard_name": "time"}),
         RUN: ("time", runs.astype("M8[ns]"), {"standard_name": RUN}),
@@ -177,7 +184,15 @@ def _agree(one: Field, other: Field) -> bool:
     return np.array_equal(decode(one), decode(other), equal_nan=True)
 
 
-def _check_pairs(slots: dict[tuple[Any, ...], Field]) -> None:
+def _in_pairs(
+    slots: dict[tuple[Any, ...], Field], note: Callable[[str], None]
+) -> dict[tuple[Any, ...], Field]:
+    """Leave out the levels that only one component ever has, and refuse any other lone one."""
+    of_u, of_v = ({field.level for field in slots.values() if field.role == role} for role in "uv")
+    if of_u & of_v and (lone := of_u ^ of_v):
+        listed = ", ".join(f"{level:g}" for level in sorted(lone))
+        note(f"Left out the levels {listed}, which have only one component. Is a file cut short?")
+        slots = {slot: field for slot, field in slots.items() if field.level not in lone}
     for (role, *labels), field in slots.items():
         other = slots.get(("v" if role == "u" else "u", *labels))
         if other is None or other.run != field.run:
@@ -185,6 +200,7 @@ def _check_pairs(slots: dict[tuple[Any, ...], Field]) -> None:
                 f"{field.path.name} has {field.name} at {field.time} without the other component. "
                 "Either it is cut short, or that is in a file that must be read with it."
             )
+    return slots
 
 
 def _lazy(table: np.ndarray, grid: Grid) -> da.Array:

@@ -19,6 +19,22 @@ HEIGHT_ATTRS = {
 _NEAR = 5.0  # m from a vane to its anemometer, as for tables
 
 
+def with_plain_levels(ds: xr.Dataset) -> xr.Dataset:
+    """Give one axis to levels that are repeated for each profile, as THREDDS does at a point."""
+    for dim in [dim for dim in ds.dims if dim in ds.variables and ds.variables[dim].ndim > 1]:
+        repeated = ds.variables[dim]
+        first = repeated.isel({other: slice(1) for other in repeated.dims if other != dim})
+        if (
+            repeated.size
+            and levels.is_vertical(dim, ds.variables)
+            and (repeated == first.squeeze()).all()
+        ):
+            attrs = {k: v for k, v in repeated.attrs.items() if k != "standard_name" or v != dim}
+            ds = ds.drop_vars([dim]).assign_coords({dim: (dim, first.values.ravel(), attrs)})
+            ds = ds.squeeze("station") if ds.sizes.get("station") == 1 else ds
+    return ds
+
+
 def at_height(ds: xr.Dataset, options: Options, *, are_reports: bool = False) -> xr.Dataset:
     """Keep the wind at the caller's height, or else at 10 m if the file has that among others.
 

@@ -138,7 +138,7 @@ def _cfgrib() -> ModuleType:
     except (ImportError, RuntimeError) as error:
         raise ImportError(
             f"Reading GRIB needs cfgrib and ecCodes ({error}). Install them with: "
-            'pip install "windstat[grib]", or pip install cfgrib eccodes'
+            "pip install cfgrib eccodes"
         ) from None
     return cfgrib
 

@@ -2,12 +2,14 @@
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 from dask.array.core import normalize_chunks
@@ -72,20 +74,70 @@ def stored_result(path: Path, opened: dict[Path, xr.Dataset]) -> xr.Dataset | xr
 def chunked(ds: xr.Dataset, path: Path) -> xr.Dataset:
     """Put only the data on dask, in whole chunks of the file."""
     places, lazy = place_names(ds), {}
-    changed = next(file for file in (path, *path.parents) if file.exists()).stat().st_mtime_ns
+    file = next(file for file in (path, *path.parents) if file.exists())
     # The same variable of the same file may have been cut to another level.
     levels = [c.values for c in ds.coords.values() if not c.ndim and c.dtype.kind in "fiu"]
-    token = tokenize(path, changed, dict(ds.sizes), levels)
+    token = tokenize(path, file.stat().st_mtime_ns, dict(ds.sizes), levels)
     for name, array in ds.data_vars.variables.items():
-        if array.dtype.kind in "fiuc" and array.size and array.ndim and name not in places:
+        is_data = array.dtype.kind in "fiuc" and array.size and array.ndim and name not in places
+        if is_data and not array.chunks:
             preferred = array.encoding.get("preferred_chunks", {})
             stored = tuple(preferred.get(dim, size) for dim, size in array.sizes.items())
             chunks = normalize_chunks(
                 "auto", array.shape, CHUNK_BYTES, np.float64, stored if preferred else None
             )
-            sizes = dict(zip(array.dims, chunks, strict=True))
-            lazy[name] = array if array.chunks else array.chunk(sizes, name=f"read-{name}-{token}")
+            meta = np.empty((0,) * array.ndim, array.dtype)
+            source, key = _Stored(array, f"{name!r} in {file.name}"), f"read-{name}-{token}"
+            lazy[name] = array.copy(data=da.from_array(source, chunks, key, fancy=False, meta=meta))
     return ds.assign(lazy)
+
+
+def check_chunks(path: Path, ds: xr.Dataset, note: Callable[[str], None]) -> None:
+    """Look for the damage to a Zarr store's wind and axes that Zarr reads without an error."""
+    if not is_zarr(path):
+        return
+    import zarr
+
+    wind = {name for role in names.WIND_ROLES for name in role.candidates(ds)}
+    for name, array in zarr.open_group(path, mode="r", use_consolidated=False).arrays():
+        if name not in wind and not (name in ds.dims and array.size > 1):
+            continue
+        if (absent := array.nchunks - array.nchunks_initialized) > 0:
+            note(
+                f"{path.name} lacks {absent:,} of the {array.nchunks:,} chunks of {name!r}, which "
+                f"are read as {array.fill_value or 0}. Unless they held only that, it is cut short."
+            )
+        if not array.shards and "blosc" in str(array.compressors[-1:]).lower():
+            for chunk in filter(Path.is_file, (path / name).rglob("[0-9]*")):
+                with chunk.open("rb", buffering=0) as file:
+                    needed = int.from_bytes(file.read(16)[12:], "little")  # in Blosc's header
+                if chunk.stat().st_size < needed:
+                    where = chunk.relative_to(path.parent)
+                    raise ValueError(f"{where} is cut short. Fetch it again.")
+
+
+@dataclass(frozen=True, eq=False)
+class _Stored:
+    """A variable that names its file if a part of it cannot be read."""
+
+    variable: xr.Variable
+    label: str
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.variable.shape
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.variable.dtype
+
+    @property
+    def ndim(self) -> int:
+        return self.variable.ndim
+
+    def __getitem__(self, key: tuple[slice | int, ...]) -> np.ndarray:
+        with _reading(self.label):
+            return self.variable[key].values
 
 
 def _is_result(ds: xr.Dataset) -> bool:
@@ -101,14 +153,19 @@ def _is_result(ds: xr.Dataset) -> bool:
 def _opening(path: Path) -> Iterator[dict[str, Any]]:
     """Give xarray's arguments for a file, and one line for any failure to open it."""
     how = {"engine": "zarr", "consolidated": False} if is_zarr(path) else {"engine": "netcdf4"}
+    with _reading(path.name), warnings.catch_warnings():
+        # These are about any of a file's variables, such as one with two codes for no value.
+        warnings.simplefilter("ignore", xr.SerializationWarning)
+        yield {"decode_timedelta": False, **how}
+
+
+@contextmanager
+def _reading(label: str) -> Iterator[None]:
     try:
-        with warnings.catch_warnings():
-            # These are about any of a file's variables, such as one with two codes for no value.
-            warnings.simplefilter("ignore", xr.SerializationWarning)
-            yield {"decode_timedelta": False, **how}
-    except (OSError, RuntimeError, ValueError, KeyError) as error:
+        yield
+    except (OSError, RuntimeError, ValueError, KeyError, EOFError) as error:
         cause = " ".join(str(getattr(error, "strerror", None) or error).split())
-        raise ValueError(f"{path.name} is damaged or incomplete ({cause}).") from None
+        raise ValueError(f"{label} is damaged or incomplete ({cause}).") from None
 
 
 def _check_length(path: Path) -> None:

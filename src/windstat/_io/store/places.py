@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from windstat._core.labelled import names
+from windstat._core.labelled.layouts import WRF_PLACES, fixed_wrf_places
 from windstat._core.labelled.levels import is_vertical
 from windstat._io.attributes import PLACE_ATTRS
 
@@ -20,7 +21,6 @@ PLACES = {
     "y": names.NORTHING,
     "elevation": names.ELEVATION,
 }
-_WRF_PLACES = {"XLONG": "lon", "XLAT": "lat", "XLONG_M": "lon", "XLAT_M": "lat"}
 _OFF_GRID = 0.05  # of a cell: more than single precision or GRIB 1's millidegrees explain
 
 
@@ -66,17 +66,15 @@ def as_point(ds: xr.Dataset) -> xr.Dataset:
 
 def with_wrf_grid(ds: xr.Dataset) -> xr.Dataset:
     """Give WRF's output positions and a map, and no time in them unless its nest moves."""
-    own = {name: usual for name, usual in _WRF_PLACES.items() if name in ds.variables}
+    own = {name: usual for name, usual in WRF_PLACES.items() if name in ds.variables}
     if len(own) != 2 or not {"lon", "lat"}.isdisjoint(ds.variables):
         return ds
     from windstat._core.labelled.projections import wrf_crs
 
-    ds = ds.rename(own)
-    if "Time" in ds["lon"].dims and ds.sizes["Time"]:
-        first, last = (ds[["lon", "lat"]].reset_coords().isel(Time=step) for step in (0, -1))
-        if all(first[name].variable.equals(last[name].variable) for name in own.values()):
-            fixed = ds.variables.keys() & {"lon", "lat", "COSALPHA", "SINALPHA"}
-            ds = ds.assign({n: ds[n].variable.isel(Time=0, missing_dims="ignore") for n in fixed})
+    if fixed := fixed_wrf_places(ds):
+        angles = ds.variables.keys() & {"COSALPHA", "SINALPHA"}
+        fixed |= {n: ds[n].variable.isel(Time=0, missing_dims="ignore") for n in angles}
+    ds = ds.assign(fixed).rename(own)
     places = {name: (ds[name].dims, ds[name].values, PLACE_ATTRS[name]) for name in own.values()}
     ds = ds.assign_coords(places)
     crs = wrf_crs(ds.attrs)

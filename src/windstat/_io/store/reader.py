@@ -13,9 +13,9 @@ from windstat._core.labelled.search import holds_wind
 from windstat._io import packed
 from windstat._io.options import Options
 from windstat._io.store import places, reports
-from windstat._io.store.heights import at_height
+from windstat._io.store.heights import at_height, with_plain_levels
 from windstat._io.store.joining import join
-from windstat._io.store.netcdf import chunked, open_store, stored_result
+from windstat._io.store.netcdf import check_chunks, chunked, open_store, stored_result
 from windstat._io.store.times import on_valid_times, with_time_dim
 from windstat._io.store.wind import masked, wind_of
 from windstat._io.table.documents import blaming
@@ -52,6 +52,11 @@ def read_stores(
     for path, ds in winds.items():
         with blaming(path.name):
             timed = with_time_dim(ds, options.time, from_scalar=len(winds) > 1)
+            if "time" in timed.indexes and (undated := timed.indexes["time"].isna()).any():
+                if undated.all():
+                    raise ValueError("No step has a time.")
+                note(f"Left out {undated.sum():,} steps of {path.name} that have no time.")
+                timed = timed.isel(time=~undated)
             parts[path] = places.as_point(places.without_constant_time(timed))
     return masked(join(parts, options, is_listed))
 
@@ -75,6 +80,8 @@ def _read_packed(
 def _of_netcdf(
     opened: dict[Path, xr.Dataset], options: Options, note: Callable[[str], None]
 ) -> dict[Path, xr.Dataset]:
+    for path, ds in opened.items():
+        check_chunks(path, ds, note)
     if _are_separate_variables(list(opened.values())):
         opened = {next(iter(opened)): _merged([chunked(ds, path) for path, ds in opened.items()])}
     named = {*options.speed, *options.u}
@@ -85,7 +92,7 @@ def _of_netcdf(
     winds = {}
     for path, ds in opened.items():
         with blaming(path.name):
-            ds = reports.unragged(places.with_wrf_grid(ds), options)
+            ds = reports.unragged(places.with_wrf_grid(with_plain_levels(ds)), options)
             ds = at_height(ds, options, are_reports=reports.has_report_rows(ds, options))
             wind = wind_of(chunked(ds, path), options)
             winds[path] = wind if options.time else on_valid_times(wind)

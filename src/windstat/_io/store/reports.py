@@ -23,12 +23,13 @@ REPORT = "_report"
 _IDS = ("station_?id|stid|stn_?id", "station|stn|id", "station_?name|site(_?(id|name))?", "wmo_?id")
 _MOVED = {"lon": 0.05, "lat": 0.05, "x": 5000.0, "y": 5000.0}  # about 5 km: more than rounding
 _FULLEST = {"lon": 360, "lat": 90}
+_CORRECTED = 0.05  # of all reports, at most; beyond it the stations' names do not tell them apart
 _SPARSEST = 100  # (time, station) cells for each report, beyond which positions are a track's
 
 
 def station_name(ds: xr.Dataset, options: Options, dims: set[Hashable]) -> Hashable | None:
     """Return the variable along one of `dims` that names the stations."""
-    own = [name for name, v in ds.variables.items() if v.ndim == 1 and v.dims[0] in dims]
+    own = [name for name, v in ds.variables.items() if v.ndim in (1, 2) and set(v.dims) <= dims]
     marked = [n for n in own if ds[n].attrs.get("cf_role") in ("timeseries_id", "trajectory_id")]
     usual = [n for ids in _IDS for n in own if re.fullmatch(ids, str(n), re.IGNORECASE)]
     # A number called "id" counts the rows as often as it names a station.
@@ -127,7 +128,7 @@ def on_time_and_station(
     rows["column"], labels = pd.factorize(stations[usable], sort=True)
     coords = {name: c for name, c in ds.coords.variables.items() if not c.ndim}
     coords |= _places(ds, rows, labels, note)
-    kept = _without_repeats(ds, rows, options.duplicates).sort_values("step")
+    kept = _without_repeats(ds, rows, options, note).sort_values("step")
     shape = len(axis), len(labels)
     variables = {n: (("time", "station"), _scattered(ds[n], kept, shape), ds[n].attrs) for n in ds}
     repeats = np.bincount(rows["column"]) - np.bincount(kept["column"])
@@ -159,7 +160,9 @@ def _places(
     return places
 
 
-def _without_repeats(ds: xr.Dataset, rows: pd.DataFrame, policy: str) -> pd.DataFrame:
+def _without_repeats(
+    ds: xr.Dataset, rows: pd.DataFrame, options: Options, note: Callable[[str], None]
+) -> pd.DataFrame:
     """Keep one report for each station and time. One with values wins over one without."""
     repeated = rows.duplicated(keep=False)
     if not repeated.any():
@@ -170,15 +173,25 @@ def _without_repeats(ds: xr.Dataset, rows: pd.DataFrame, policy: str) -> pd.Data
     wind = wind.where(np.isfinite(wind))
     groups = wind.groupby([again["step"], again["column"]])
     differ = (groups.transform("max") - groups.transform("min") > 1e-9).any(axis=1).to_numpy()
-    if policy == "raise" and differ.any():
-        first = loaded.isel({REPORT: differ.argmax()})
-        raise ValueError(
-            f"Duplicate times disagree: station {first['station'].item()!r} has different values "
-            f"at {pd.Index(np.ravel(first['time']))[0]}. Pass duplicates='last' to take "
-            "corrections, or 'first'."
+    if options.duplicates == "raise" and differ.any():
+        first, count = loaded.isel({REPORT: differ.argmax()}), len(again[differ].drop_duplicates())
+        example = (
+            f"station {first['station'].item()!r} has different values at "
+            f"{pd.Index(np.ravel(first['time']))[0]}"
+        )
+        if not options.takes_corrections or count > _CORRECTED * len(rows):
+            raise ValueError(
+                f"Duplicate times disagree: {example}. Pass duplicates='last' to take "
+                "corrections, or 'first'."
+            )
+        note(
+            f"Took the last of reports that disagree for a correction, in {count:,} cases: "
+            f"{example}. Pass duplicates= to choose."
         )
     lacking = wind.isna().sum(axis=1) + wind["wind_speed"].isna()
-    order = lacking.iloc[:: -1 if policy == "last" else 1].sort_values(kind="stable").index
+    order = (
+        lacking.iloc[:: 1 if options.duplicates == "first" else -1].sort_values(kind="stable").index
+    )
     return pd.concat([rows[~repeated], again.loc[order].drop_duplicates()])
 
 

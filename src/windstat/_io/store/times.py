@@ -148,14 +148,22 @@ def _dates(name: Hashable, variable: xr.Variable) -> xr.Variable | None:
     if is_number and " since " in units:
         for pattern, replacement in _EPOCHS:
             units = re.sub(pattern, replacement, units)
-        variable.attrs = variable.attrs | {"units": units}
+        calendar = str(variable.attrs.get("calendar", "standard")).lower()
+        if re.search("since 0+-", units) and calendar in ("standard", "gregorian"):
+            calendar = (
+                "proleptic_gregorian"  # Climatologies count from a year that the other lacks.
+            )
+        calendar = f"{calendar}_day" if calendar.isdigit() else calendar
+        variable.attrs = variable.attrs | {"units": units, "calendar": calendar}
         if variable.ndim > 2:  # as large as the wind, so it stays in the file
             return xr.coders.CFDatetimeCoder().decode(variable, name)
         values = variable.values
         if values.dtype.kind == "f":
             values = np.where(np.abs(values) < _UNWRITTEN, values.astype(float), np.nan)
+        if units.startswith("month") and calendar != "360_day":
+            return _with_values(variable, _months_later(units.partition(" since ")[2], values))
         return xr.coders.CFDatetimeCoder().decode(variable.copy(data=values), name).load()
-    if not (TIME.has_usual_name(name) or _OBSERVED.fullmatch(str(name))) or variable.ndim > 1:
+    if not (TIME.has_usual_name(name) or _OBSERVED.fullmatch(str(name))) or variable.ndim > 2:
         return None
     if variable.dtype.kind in "OSU":
         return _with_values(variable, _written_dates(texts(variable.values).ravel()))
@@ -168,8 +176,18 @@ def _dates(name: Hashable, variable: xr.Variable) -> xr.Variable | None:
 
 
 def _with_values(variable: xr.Variable, dates: np.ndarray) -> xr.Variable:
-    dates = dates.astype("M8[s]" if (dates < np.datetime64("1678")).any() else "M8[ns]")
+    is_far = (dates < np.datetime64("1678")) | (dates > np.datetime64("2262"))
+    dates = dates.astype("M8[s]" if is_far.any() else "M8[ns]")
     return xr.Variable(variable.dims, dates.reshape(variable.shape), {"long_name": "time"})
+
+
+def _months_later(epoch: str, months: np.ndarray) -> np.ndarray:
+    """Count months of the calendar, as their writers mean, and not twelfths of a year."""
+    start = pd.Timestamp(epoch).to_datetime64().astype("M8[s]")
+    whole, part = np.divmod(np.ravel(months), 1)
+    month = start.astype("M8[M]") + whole.astype("m8[M]")
+    length = (month + np.timedelta64(1, "M")).astype("M8[s]") - month
+    return month + (start - start.astype("M8[M]")) + length * part
 
 
 def _written_dates(written: np.ndarray) -> np.ndarray:

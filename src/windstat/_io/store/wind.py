@@ -11,6 +11,7 @@ from windstat._core.labelled import names
 from windstat._core.labelled.declarations import GRIB_FLAG
 from windstat._core.labelled.search import Search, cell_method
 from windstat._core.labelled.source import locate_wind
+from windstat._core.labelled.units import in_degrees_of_arc, valid_range
 from windstat._io.attributes import COUNT_ATTRS
 from windstat._io.options import Options
 from windstat._io.store.places import place_names
@@ -18,6 +19,7 @@ from windstat._io.store.reports import station_name
 from windstat._io.store.times import RUN, holds_dates, time_name
 from windstat._io.table import cells
 
+_TWO_TURNS = 720
 _ROLES = ("speed", "direction", "u", "v")
 
 
@@ -45,7 +47,7 @@ def wind_of(ds: xr.Dataset, options: Options) -> xr.Dataset:
     attrs = {key: value for key, value in ds.attrs.items() if key != "wind_adjustments"}
     labelled = xr.Dataset(wind, coords, attrs | found.provenance)
     dates = {name for name in coords if name in ds.data_vars and holds_dates(coords[name])}
-    return _one_version(labelled.drop_vars(dates - {time_name(labelled, options.time), RUN}))
+    return labelled.drop_vars(dates - {time_name(labelled, options.time), RUN})
 
 
 def masked(ds: xr.Dataset) -> xr.Dataset:
@@ -102,6 +104,12 @@ def _cell_methods(stored: xr.DataArray) -> str | None:
     return stored.attrs.get("cell_methods", extreme and f"time: {extreme}")
 
 
+def _possible(angle: xr.Variable) -> xr.Variable:
+    """Mask codes such as -9999 in a position whose valid range shows it to be an angle."""
+    limits = valid_range(xr.DataArray(angle))
+    return angle.where(abs(angle) <= _TWO_TURNS) if limits and limits[1] < _TWO_TURNS else angle
+
+
 def _labels(ds: xr.Dataset, dims: set[Hashable], options: Options) -> dict[Hashable, xr.Variable]:
     """Return the wind's coordinates, with the times, positions, names and maps among the data."""
     for argument in ("station", "time"):
@@ -120,18 +128,6 @@ def _labels(ds: xr.Dataset, dims: set[Hashable], options: Options) -> dict[Hasha
                 labels[name] = variable.compute() if name not in ds.coords else variable
             elif variable.size == 1 and (name in places or names.is_grid_mapping(variable)):
                 labels[name] = variable.to_base_variable().compute().squeeze()
-    return labels
-
-
-def _one_version(ds: xr.Dataset) -> xr.Dataset:
-    """Merge ERA5's final version, 1, with the preliminary one that continues it."""
-    if "expver" not in ds.dims:
-        return ds
-    order = np.argsort(ds["expver"].values.astype(int))
-    merged, *others = (ds.isel(expver=index, drop=True) for index in order)
-    for other in others:
-        is_given = merged["wind_speed"].variable.notnull()
-        merged = merged.assign(
-            {n: merged[n].variable.where(is_given, other[n].variable) for n in ds}
-        )
-    return merged
+    angles = {*names.LONGITUDE.candidates(ds), *names.LATITUDE.candidates(ds)} - set(ds.dims)
+    positions = {n: in_degrees_of_arc(_possible(labels[n])) for n in angles & labels.keys()}
+    return labels | positions

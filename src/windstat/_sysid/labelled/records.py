@@ -61,7 +61,8 @@ def _seconds(ds: xr.Dataset, dim: Hashable) -> np.ndarray:
 def _shared_seconds(times: xr.Variable, name: Hashable, dim: Hashable) -> np.ndarray:
     """Read times that each segment has for itself, as after ``coarsen(...).construct(...)``."""
     rows = times.transpose(..., dim).values.reshape(-1, times.sizes[dim])
-    seconds = [elapsed_seconds(xr.Dataset(coords={"time": row}), "time") for row in rows]
+    axes = (xr.Dataset(coords={"time": ("time", row, times.attrs)}) for row in rows)
+    seconds = [elapsed_seconds(axis, "time") for axis in axes]
     if seconds[0] is None:
         raise ValueError(f"{name!r} must hold dates, durations or seconds; it holds {rows.dtype}.")
     intervals = np.diff(np.array(seconds, np.float64))
