@@ -123,6 +123,7 @@ def test_a_result_is_not_taken_for_a_record(run, record):
     assert "not a wind record" in run("jdf", "fit.nc")[2]
 
 
+@pytest.mark.filterwarnings("ignore:The background has missing values")
 def test_field_takes_the_options_of_the_method(run):
     ds = windstat.synthetic_network(stations=7, days=2).assign_coords(sensor_height=10.0)
     model, dem = (

@@ -70,6 +70,6 @@ def test_the_coast_and_a_model_beat_kriging_in_denmark(data):
     measured = vectors(ds.windstat.wind())
     # Tuned kriging has 2.173 m/s on these steps, and the model with kriged residuals 1.80.
     for options, limit in (({"exposure": "coast"}, 2.02), ({"background": ds}, 1.84)):
-        wind, standard_error = five_folds(ds, **options)
+        wind, standard_error = five_folds(ds, anisotropy=1, **options)
         assert rms(wind - measured) < limit
         assert 0.92 < coverage(wind - measured, standard_error) < 0.97

@@ -70,7 +70,6 @@ class Estimator:
     """The background's gain, the exposure, the smoother, and what corrects speeds and errors."""
 
     smoother: Smoother
-    scale: ErrorScale
 
     def __init__(self, stations: Stations, *, preserve_speed: bool) -> None:
         self.stations, self._preserve_speed = stations, preserve_speed
@@ -78,6 +77,7 @@ class Estimator:
         self.interpolates_speed = preserve_speed
         self.local = Local(stations)
         self._exposure: Exposure | None = None
+        self.scale: ErrorScale | None = None
         self._own: SectorFactors | None = None
         self._speed_map, self._drift_unit, self._drift_centre = SpeedMap.identity(), 0.0, 0.0
 
@@ -107,7 +107,7 @@ class Estimator:
         if standard_error:
             self.scale = ErrorScale(self.smoother, self.residuals(sample).vector)
             if self.adjusts:
-                self._calibrate(sample)
+                self.scale.widen(self._shortfall(sample))
         return choice
 
     @property
@@ -187,17 +187,19 @@ class Estimator:
         """Predict each station of `fold` from all other stations."""
         given = self.residuals(block)
         left = self.smoother.left_out(given.vector, fold)
-        vector, variance = given.vector.copy(), np.full(given.vector.shape, np.nan)
-        vector[:, fold] -= left.residual
-        speed = None
+        predicted = given.vector[:, fold] - left.residual
+        stated = np.full(predicted.shape, np.nan)
+        if self.scale is not None:
+            stated = np.sqrt(self.scale.of_left_out(given.vector, left, fold))
+        if self.stations.plain and not self.adjusts:
+            return Prediction(predicted, stated)
+        u, v = np.zeros((2, *given.vector.shape))
+        u[:, fold], v[:, fold], speed = predicted.real, predicted.imag, None
         if given.speed is not None:
             speed = given.speed.real.copy()
             speed[:, fold] -= self.smoother.left_out(given.speed, fold).residual.real
-        if hasattr(self, "scale"):
-            variance[:, fold] = self.scale.of_left_out(given.vector, left, fold)
-        u, v = np.array([vector.real, vector.imag], order="C")
-        factor = self.finish(self.local, u, v, speed, given.background)
-        return Prediction((u + 1j * v)[:, fold], (factor * np.sqrt(variance))[:, fold])
+        factor = np.broadcast_to(self.finish(self.local, u, v, speed, given.background), u.shape)
+        return Prediction(u[:, fold] + 1j * v[:, fold], factor[:, fold] * stated)
 
     def fitted(self, block: np.ndarray) -> np.ndarray:
         """Return the field's local wind at the stations that each step has."""
@@ -259,13 +261,13 @@ class Estimator:
             predicted = self.left_out(sample, np.arange(self.stations.size)).wind
             self._speed_map = SpeedMap.fit(abs(predicted), abs(self.stations.measured(sample)))
 
-    def _calibrate(self, sample: np.ndarray) -> None:
-        """Scale the standard errors to cover 95% of the local errors at stations left out."""
+    def _shortfall(self, sample: np.ndarray) -> float:
+        """Return the factor with which standard errors cover 95% at stations left out."""
         predicted, stated = self.left_out(sample, np.arange(self.stations.size))
         error = (predicted - self.stations.measured(sample))[stated > 0]
         ratios = abs(np.array([error.real, error.imag])) / stated[stated > 0]
-        if (ratios := ratios[np.isfinite(ratios)]).size >= _FEWEST_ERRORS:
-            self.scale.widen(np.quantile(ratios, 0.95) / NORMAL_95)
+        ratios = ratios[np.isfinite(ratios)]
+        return np.quantile(ratios, 0.95) / NORMAL_95 if ratios.size >= _FEWEST_ERRORS else 1.0
 
 
 def _gain(smoother: Smoother, wind: np.ndarray, background: np.ndarray) -> float:

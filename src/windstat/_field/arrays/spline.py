@@ -14,7 +14,7 @@ from windstat._field.kernels.exposure import add_outer
 
 # Values and steps evaluated at a time, which keeps what is reused in the cache.
 _BATCH, _STEPS = 2**20, 64
-_ADJUSTED_BATCH = 2**15  # values that are passed over several times
+_ADJUSTED_BATCH = 2**16  # values that are passed over several times
 # Samples solved at a time. Short slices would keep the threads waiting for the GIL.
 _SAMPLES = 2**16
 _COMPONENTS = ("eastward_wind", "northward_wind")
@@ -74,13 +74,13 @@ class Spline:
                     self._evaluate(amounts[:, part], responses, model, local, values)
 
         map_slices(fill_steps, len(block), at_least=2, at_most=max(_STEPS, _SAMPLES // stations))
-        if "standard_error" not in out:
+        if "standard_error" not in out or (errors := estimator.scale) is None:
             return
-        scale = estimator.scale.of_steps(energy, np.isfinite(present).sum(axis=1))[:, None]
+        scale = errors.of_steps(energy, np.isfinite(present).sum(axis=1))[:, None]
 
         def fill_sites(sites: slice) -> None:
             variance = np.maximum(self._variance_at(present, local, sites), 0)
-            out["standard_error"][:, sites] *= np.sqrt(scale * (variance + estimator.scale.noise))
+            out["standard_error"][:, sites] *= np.sqrt(scale * (variance + errors.noise))
 
         map_slices(fill_sites, tile.size, at_least=64, at_most=_BATCH // max(present.shape))
 
