@@ -42,6 +42,8 @@ def test_rounding_and_units_leave_the_level():
     speed = 0.7 * stormy_wind(10, cells=30, per_day=4)
     exact, whole = (v.windstat.extremes()["return_level"] for v in (speed, speed.round()))
     assert_allclose(whole.mean(), exact.mean(), rtol=0.01)
+    storms_only = speed.where(speed > 14.5, 0).windstat.extremes()["return_level"]
+    assert_allclose(storms_only.mean(), exact.mean(), rtol=0.03)
     assert_allclose((3.6 * speed).windstat.extremes(units="km/h")["return_level"], exact)
 
 

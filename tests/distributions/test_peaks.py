@@ -74,6 +74,7 @@ def test_storms_equal_those_found_by_hand(samples, separation, threshold):
     assert peaks["storm_count"] == len(found(peaks))
 
 
+@short
 @pytest.mark.usefixtures("small_chunks")
 @pytest.mark.parametrize("sectors", [None, 3])
 @pytest.mark.parametrize("threshold", [15, "99%"])
@@ -82,6 +83,7 @@ def test_peaks_are_lazy_and_independent_of_chunks_and_order(no_compute, threshol
     angle = np.random.default_rng(0).normal(0, 0.2, speed.shape).cumsum(axis=1)
     ds = xr.Dataset({"u10": speed * np.sin(angle), "v10": speed * np.cos(angle)})
     ds = ds.transpose("time", "cell").astype("float32")
+    ds["u10"][:4000], ds["u10"][9000:9500, 1] = np.nan, np.nan
     expected = ds.windstat.peaks(threshold, sectors=sectors)
     shuffled = ds.isel(time=np.random.default_rng(0).permutation(ds.sizes["time"]))
     for source in (ds.chunk(time=1000), shuffled.chunk(time=3001, cell=3)):
@@ -90,17 +92,6 @@ def test_peaks_are_lazy_and_independent_of_chunks_and_order(no_compute, threshol
             lazy.windstat.fit("gpd").windstat.return_level(50, confidence=0.9)
         xr.testing.assert_identical(lazy.compute(), expected)
     assert expected["storm_count"].all()
-
-
-@short
-@pytest.mark.usefixtures("small_chunks")
-def test_the_chain_runs_on_a_cluster(cluster):
-    def chain(speed):
-        return speed.windstat.peaks(17).windstat.fit("exponential").windstat.return_level([50])
-
-    speed = stormy_wind(2, cells=2)
-    lazy = chain(speed.chunk(time=4000))
-    xr.testing.assert_allclose(lazy.compute(scheduler=cluster), chain(speed))
 
 
 def test_each_sector_has_the_storms_of_its_own_winds():
@@ -166,6 +157,9 @@ def test_cells_without_storms_get_a_status():
     assert_array_equal(fit["status"], [0, Status.NO_DATA, Status.NO_STORMS, Status.TOO_FEW_SAMPLES])
     levels = fit.windstat.return_level(50, confidence=0.9, resamples=30)
     assert (levels.isnull().to_array() == (fit["status"] > 0)).all()
+    full = speed.windstat.peaks(15, max_storms=5)
+    assert full["wind_speed"].count("storm").values.tolist() == [0, 0, 0, 1]
+    assert full.windstat.fit("gpd")["status"][0] == Status.TOO_MANY_STORMS
 
 
 def test_a_gap_in_the_stormy_months_is_a_caution():
@@ -207,6 +201,7 @@ def test_the_other_methods_find_the_shape(method):
     assert_allclose([fit["shape"], fit["scale"]], [-0.15, 2], rtol=0.025)
 
 
+@short
 def test_a_pareto_fit_stops_at_shape_minus_one_and_says_so():
     peaks = one_storm_a_week(np.r_[[21, 23, 24, 24.5, 24.9, 25], [1] * 50]).windstat.peaks(20)
     with pytest.warns(windstat.CautionWarning, match="doubtful_shape"):

@@ -16,6 +16,7 @@ class Status(IntEnum):
     UNSTABLE = 7
     DIVERGED = 8
     NO_STORMS = 9
+    TOO_MANY_STORMS = 10
 
 
 class Caution(IntFlag):

@@ -27,7 +27,7 @@ _SLACK = 1 + 2e-7
 # A rate of storms that is off by this factor moves the 50-year level by about 2%.
 _MOST_SEASONAL_BIAS = 1.3
 _FINE = FineBins(0.0, 0.02, round(MAX_SPEED / 0.02), periodic=False)
-_CELLS_AT_A_TIME = 256
+_ROOM_AT_A_TIME = 2**19  # storms or bins of speed, which bounds the memory of their sorting
 
 
 class Storms(NamedTuple):
@@ -180,20 +180,20 @@ class OfStorms(Statistic):
         return Request(0.0, self.search.sectors, drop_undirected=True) if self.rows else Request()
 
     def start(self, cells: int, weighted: bool) -> Summary:
-        return self.search.start(cells) | {"seen": self.timeline.start(cells)}
+        return self.search.start(cells) | self.timeline.start(cells)
 
     def add(self, summary: Summary, tile: Tile) -> None:
         times = np.asarray(tile.covariate)[0].astype(np.int64)
-        self.timeline.mark(summary["seen"], tile.speed, times)
+        self.timeline.mark(summary, tile.speed, times)
         self.search.add(summary, tile, times)
 
     def merge(self, first: Summary, second: Summary) -> Summary:
-        return self.search.merge(first, second) | {"seen": first["seen"] | second["seen"]}
+        return self.search.merge(first, second) | self.timeline.merge(first, second)
 
     def account(self, summary: Summary, out: Summary) -> Storms:
         """Write the outputs above and the cautions, and return the storms."""
         storms, out["threshold"].flat[:] = self.search.storms(summary, out["count"])
-        observed, status = self.timeline.observed(summary["seen"]), out["status"]
+        observed, status = self.timeline.observed(summary), out["status"]
         out["storm_count"].flat[:] = np.bincount(storms.row, minlength=status.size)
         out["years"][:] = years = observed.sum(axis=1)
         out["rate"].T[:] = out["storm_count"].T / np.where(years > 0, years, np.nan)
@@ -210,7 +210,7 @@ class OfStorms(Statistic):
 
 @dataclass(frozen=True)
 class Peaks(OfStorms):
-    """The peak of each storm, in rows that have room for the `most` that there can be.
+    """The peak of each storm, in rows that have room for `most`.
 
     The peaks are too few to show how they were rounded, so the speeds at the times of `probes` are
     kept for that.
@@ -251,10 +251,17 @@ class Peaks(OfStorms):
         }
 
     def finish(self, summary: Summary, tally: Tally, out: Summary) -> None:
-        for start in range(0, len(tally.valid), _CELLS_AT_A_TIME):
-            cells = slice(start, start + _CELLS_AT_A_TIME)
-            out["resolution"][cells] = _steps(summary["probed"][cells])
+        batch = max(_ROOM_AT_A_TIME // max(self.most * self.search.sectors, _FINE.size), 1)
+        for start in range(0, len(tally.valid), batch):
+            cells = slice(start, start + batch)
+            self._write(*({name: a[cells] for name, a in d.items()} for d in (summary, out)))
+
+    def _write(self, summary: Summary, out: Summary) -> None:
+        out["resolution"][:] = _steps(summary["probed"])
         storms = self.account(summary, out)
+        is_full = out["storm_count"] > self.most
+        out["status"][is_full] = Status.TOO_MANY_STORMS
+        storms = Storms(*(part[~is_full.ravel()[storms.row]] for part in storms))
         number = np.arange(storms.row.size) - np.searchsorted(storms.row, storms.row)
         for name, values in (("wind_speed", storms.speed), ("time", storms.time)):
             out[name].fill(np.nan)

@@ -103,8 +103,15 @@ class BetweenValues(AboveQuantile):
     def _threshold(self, descending: np.ndarray, count: np.ndarray) -> np.ndarray:
         place = np.minimum(self.wanted(count), self.kept - 1).astype(np.intp)[:, None]
         below = np.take_along_axis(descending, place, axis=1)
-        above = descending.min(axis=1, where=descending > below * (1 + 1e-6), initial=np.inf)
-        return np.where(above < np.inf, (below[:, 0] + above) / 2, below[:, 0])
+        above = _next_above(descending, below)
+        # A wider gap than the next is no step of rounding, as in a record of storms and zeros.
+        with np.errstate(invalid="ignore"):
+            step = np.minimum(above - below, _next_above(descending, above) - above)
+            return np.where(above < np.inf, above - step / 2, below)[:, 0]
+
+
+def _next_above(speeds: np.ndarray, limit: np.ndarray) -> np.ndarray:
+    return speeds.min(axis=1, where=speeds > limit * (1 + 1e-6), initial=np.inf, keepdims=True)
 
 
 @dataclass(frozen=True)

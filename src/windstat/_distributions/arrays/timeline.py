@@ -11,6 +11,7 @@ from typing import Self
 
 import numpy as np
 
+from windstat._core.arrays.statistic import Summary
 from windstat._distributions.kernels.peaks import mark_slots, sum_slots
 
 #: Times are whole milliseconds since the record's first step.
@@ -43,24 +44,44 @@ class Timeline:
         years = lengths / (year_days * DAY)
         return cls(years.sum(), int(slot[-1]) + 1, slot[first[new]], month[new], years[new])
 
-    def start(self, cells: int) -> np.ndarray:
-        """Return a clear bit for each slot of each cell."""
-        return np.zeros((cells, -(-self.slots // 8)), np.uint8)
+    def start(self, cells: int) -> Summary:
+        """Return a clear bit for each slot of each cell, and the byte at which those begin."""
+        seen = np.zeros((cells, -(-self.slots // 8)), np.uint8)
+        return {"seen": seen, "first_byte": np.zeros(cells, np.int64)}
 
-    def mark(self, seen: np.ndarray, speed: np.ndarray, times: np.ndarray) -> None:
+    def mark(self, summary: Summary, speed: np.ndarray, times: np.ndarray) -> None:
         """Set the bits of the slots in which speeds on (cell, step) are valid."""
+        assert 8 * summary["seen"].shape[1] >= self.slots, "A merged summary takes no more tiles."
         edges = np.flatnonzero(np.diff(slot := times // _SLOT, prepend=-1, append=-1))
-        mark_slots(speed, edges, slot[edges[:-1]], seen)
+        mark_slots(speed, edges, slot[edges[:-1]], summary["seen"])
+
+    def merge(self, first: Summary, second: Summary) -> Summary:
+        """Keep only the bytes that two periods reach, so that waiting summaries stay small."""
+        parts = [part for part in map(_trimmed, (first, second)) if part[1].size]
+        begin = min((start for start, _ in parts), default=0)
+        end = max((start + bits.shape[1] for start, bits in parts), default=0)
+        seen = np.zeros((len(first["seen"]), end - begin), np.uint8)
+        for start, bits in parts:
+            seen[:, start - begin : start - begin + bits.shape[1]] |= bits
+        return {"seen": seen, "first_byte": np.full(len(seen), begin)}
 
     def month_at(self, times: np.ndarray) -> np.ndarray:
         """Return the month of the year, from 0, to which the slots of these times belong."""
         return self.month[np.searchsorted(self.starts, times // _SLOT, "right") - 1]
 
-    def observed(self, seen: np.ndarray) -> np.ndarray:
+    def observed(self, summary: Summary) -> np.ndarray:
         """Return the years observed, on (cell, month of the year)."""
-        observed = np.zeros((len(seen), 12))
-        sum_slots(seen, np.append(self.starts, self.slots), self.month, self.years, observed)
+        seen, observed = summary["seen"], np.zeros((len(summary["seen"]), 12))
+        edges = np.append(self.starts, self.slots) - 8 * summary["first_byte"][0]
+        sum_slots(seen, edges.clip(0, 8 * seen.shape[1]), self.month, self.years, observed)
         return observed
+
+
+def _trimmed(summary: Summary) -> tuple[int, np.ndarray]:
+    used = np.flatnonzero(summary["seen"].max(axis=0, initial=0))
+    if not used.size:
+        return 0, summary["seen"][:, :0]
+    return int(summary["first_byte"][0] + used[0]), summary["seen"][:, used[0] : used[-1] + 1]
 
 
 def _durations(times: np.ndarray) -> np.ndarray:

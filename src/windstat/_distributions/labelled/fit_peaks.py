@@ -46,7 +46,9 @@ def fit_to_peaks(peaks: xr.Dataset | xr.DataArray, recipe: Recipe, power: float)
             "These peaks were masked or reduced along 'storm', so their rate is unknown. Select "
             "the period or mask the speeds in the record, and call peaks() again."
         )
-    names, count = recipe.family.field_names(), peaks["storm_count"]
+    names, earlier = recipe.family.field_names(), peaks["status"].variable
+    count = peaks["storm_count"]
+    count = count.copy(data=count.variable.where(earlier == Status.OK, 0).data)
     *parameters, status, step = apply_cells(
         partial(fit_peaks, recipe, positive("power", power)),
         peaks["wind_speed"],
@@ -63,7 +65,6 @@ def fit_to_peaks(peaks: xr.Dataset | xr.DataArray, recipe: Recipe, power: float)
         "shape": ("shape parameter, positive for a heavy tail", "1"),
     }
     variables = {n: described(p, *labels[n]) for n, p in zip(names, parameters, strict=True)}
-    earlier = peaks["status"].variable
     status = status.copy(data=xr.where(earlier == Status.OK, status.variable, earlier).data)
     variables |= {
         "resolution": described(step, "step of the rounded speeds", "m s-1"),

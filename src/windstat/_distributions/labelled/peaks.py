@@ -43,6 +43,7 @@ def peaks(
     *,
     dim: Hashable = "time",
     sectors: int | None = None,
+    max_storms: int = 4096,
     **source: Unpack[Source],
 ) -> xr.Dataset:
     """Return the peak of each storm above a threshold, ready for ``.windstat.fit("gpd")``.
@@ -62,6 +63,9 @@ def peaks(
     sectors : int, optional
         Find storms among the winds from each of this many sectors, the first centred on north.
         One storm can have a peak in several. Time without a direction counts as not observed.
+    max_storms : int
+        The most that "storm" has room for, which keeps a long record's result small. A cell with
+        more gets the status "too many storms".
     speed, direction, u, v : str or DataArray, optional
         Where the wind is, if it is not found by its name. Only `sectors` needs a direction.
     units : str, optional
@@ -84,6 +88,7 @@ def peaks(
     record = DatedCells.of(find_cells(obj, dim, sectors, source), "peaks")
     # No two peaks lie within one separation.
     most = 1 + int(np.count_nonzero(np.diff(record.distinct // max(apart, 1))))
+    most = min(most, whole_number("max_storms", max_storms, minimum=1))
     search: StormSearch
     if quantile is None:
         search = AboveSpeed(apart, sectors or 1, speed)
