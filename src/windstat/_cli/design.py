@@ -10,6 +10,7 @@ from windstat._core.kernels.status import Caution
 from windstat._core.labelled.cautions import unwarned
 from windstat._core.labelled.time import elapsed_seconds, has_dates
 from windstat._distributions.arrays.tails import FEWEST_YEARS, LEVELS
+from windstat._distributions.labelled.extremes import FEWEST_STEPS
 
 _YEAR = 365.25 * 86_400
 
@@ -21,6 +22,8 @@ def design_winds(
     seconds = elapsed_seconds(record, dim) if has_dates(record, dim) else None
     if seconds is None or not np.fmax.reduce(seconds, initial=0) >= FEWEST_YEARS * _YEAR:
         return None
+    if options.get("sectors") and seconds.size < FEWEST_STEPS * np.nanmax(seconds) / _YEAR:
+        return None  # Yearly maxima have no sectors.
     with unwarned():
         found = record.windstat.extremes(periods, dim=dim, **options).compute()
     if not (is_long := found["years"] >= FEWEST_YEARS).any():

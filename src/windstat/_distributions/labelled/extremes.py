@@ -32,7 +32,7 @@ from windstat._distributions.labelled.return_level import (
 # speeds a year, for daily records and rare sectors.
 _SHARE, _FEWEST_A_YEAR = 0.01, 15
 _FULL_YEARS = 30  # A longer record keeps as many speeds as this, and so has a higher threshold.
-_FEWEST_STEPS = 11  # a year. Monthly maxima still tell storms apart.
+FEWEST_STEPS = 11  # a year. Monthly maxima still tell storms apart.
 _LONGEST_PERIOD = 1e6
 
 
@@ -87,7 +87,7 @@ def extremes(
     if sampling_of(cells.wind.template, cells.dim) == "yearly":
         return _from_maxima(obj, cells, periods, confidence, sectors, source)
     record = DatedCells.of(cells, "extremes")
-    if record.distinct.size < _FEWEST_STEPS * record.timeline.total:
+    if record.distinct.size < FEWEST_STEPS * record.timeline.total:
         with unwarned():  # The fit warns of the same.
             yearly = maxima(obj, dim=dim, **source)
         return _from_maxima(
