@@ -155,3 +155,34 @@ def test_groups_are_read(tree, network, tmp_path):
     assert_allclose(fit.scale, network.windstat.fit("weibull").scale)
     with pytest.raises(ValueError, match="a result in each of the groups"):
         windstat.read(tmp_path / "fits.nc")
+
+
+def test_a_current_gets_the_density_of_a_wind_twenty_times_as_fast(tmp_path):
+    u, v = np.random.default_rng(0).normal([[3], [1]], 4, (2, 3000))
+    wind = xr.Dataset(
+        {"u": ("time", u), "v": ("time", v)},
+        {"time": xr.date_range("2020", periods=u.size, freq="h")},
+    )
+    current = wind / 20
+    current.u.attrs["standard_name"] = "eastward_sea_water_velocity"
+    current.v.attrs["standard_name"] = "northward_sea_water_velocity"
+    current.to_netcdf(tmp_path / "current.nc")
+    expected = wind.windstat.jdf().density.values
+    for record in current, current.windstat.wind(), windstat.read(tmp_path / "current.nc"):
+        found = record.windstat.jdf(calm=0.025).density.squeeze().values / 20
+        np.testing.assert_allclose(found, expected, atol=0.01 * expected.max())
+    with pytest.warns(UserWarning, match="ocean current.*calm=0.01"):
+        current.chunk().windstat.jdf()
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        ("station", [20, 20], {"sample_dimension": "obs"}),
+        ("obs", [0, 1] * 20, {"instance_dimension": "station"}),
+    ],
+)
+def test_pooling_the_stations_of_a_ragged_array_is_a_warning(index):
+    ragged = xr.Dataset({"ws": ("obs", np.linspace(1, 9, 40)), "index": index}, {"station": [1, 2]})
+    with pytest.warns(UserWarning, match="2 stations, which are pooled"):
+        ragged.windstat.fit(dim="obs")

@@ -3,7 +3,9 @@
 import os
 import sys
 import warnings
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +15,7 @@ from windstat._core.kernels.status import Caution
 from windstat._core.labelled.chunks import is_lazy
 
 _PACKAGE = f"{Path(__file__).parents[2]}{os.sep}"
+_silent: ContextVar[bool] = ContextVar("windstat_silent", default=False)
 _ADVICE = {
     Caution.MANY_EXCLUDED: "many speeds are impossible and were excluded, so the rest may be "
     "biased. Check the unit, and pass units= if it is not m/s",
@@ -59,9 +62,14 @@ def describe_cautions(caution: xr.DataArray | xr.Variable) -> list[str]:
     ]
 
 
-def unwarned() -> AbstractContextManager[None]:
-    """Return a context for steps whose cautions the caller reports itself, or does not need."""
-    return warnings.catch_warnings(action="ignore", category=CautionWarning)
+@contextmanager
+def unwarned() -> Iterator[None]:
+    """Keep quiet, in this thread, about cautions that the caller reports or does not need."""
+    token = _silent.set(True)
+    try:
+        yield
+    finally:
+        _silent.reset(token)
 
 
 def computed(result: xr.Dataset) -> xr.Dataset:
@@ -74,7 +82,7 @@ def computed(result: xr.Dataset) -> xr.Dataset:
 
 def warn_of_cautions(caution: xr.DataArray | xr.Variable) -> None:
     """Warn once, at the user's own line, if a computed result has any caution."""
-    if sentences := describe_cautions(caution):
+    if not _silent.get() and (sentences := describe_cautions(caution)):
         warn_user(" ".join(sentences), CautionWarning)
 
 

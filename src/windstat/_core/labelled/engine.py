@@ -18,6 +18,7 @@ from windstat._core.labelled.blocks import apply_cells
 from windstat._core.labelled.cautions import warn_of_cautions
 from windstat._core.labelled.cf import conforming
 from windstat._core.labelled.chunks import is_lazy, with_whole
+from windstat._core.labelled.layouts import warn_of_pooled_stations
 from windstat._core.labelled.results import assemble, kind_of, result_attrs
 from windstat._core.labelled.source import Source, StoredWind, locate_wind
 from windstat._core.labelled.time import elapsed_seconds, has_dates, time_dim
@@ -51,6 +52,7 @@ class Cells:
         wind = locate_wind(obj, source, directional=directional, maxima=maxima)
         averaged = kind_of(obj) == "field" and obj.attrs.get("preserve") != "speed"
         cells = cls(wind, time_dim(wind.template, dim), averaged_vectors=averaged)
+        warn_of_pooled_stations(obj, cells.dim)
         return cells if weights is None else replace(cells, weights=cells._weights(weights, obj))
 
     @cached_property

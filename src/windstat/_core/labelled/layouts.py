@@ -45,6 +45,19 @@ def fixed_wrf_places(obj: xr.Dataset | xr.DataArray) -> dict[Hashable, xr.Variab
     return fixed
 
 
+def warn_of_pooled_stations(obj: xr.Dataset | xr.DataArray, dim: Hashable) -> None:
+    """Warn if `dim` runs through the reports of several stations, as in CF's ragged arrays."""
+    for index in (obj.variables if isinstance(obj, xr.Dataset) else obj.coords.variables).values():
+        stations = index.size if index.attrs.get("sample_dimension") == dim else 0
+        if index.dims == (dim,) and "instance_dimension" in index.attrs:
+            stations = obj.sizes.get(index.attrs["instance_dimension"], 0)
+        if stations > 1:
+            warn_user(
+                f"{dim!r} holds the reports of {stations} stations, which are pooled. For an "
+                "answer at each, open the file with windstat.read()."
+            )
+
+
 def one_version(arrays: Mapping[str, xr.DataArray]) -> dict[str, xr.DataArray] | None:
     """Merge ERA5's final version with the preliminary one that continues it, if there are such."""
     first = next(iter(arrays.values()))

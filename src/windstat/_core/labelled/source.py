@@ -20,6 +20,7 @@ from windstat._core.labelled.blocks import apply_blocks
 from windstat._core.labelled.cautions import warn_user
 from windstat._core.labelled.declarations import GRIB_FLAG, axes_of, blows_to, may_follow_grid
 from windstat._core.labelled.layouts import at_centres, fixed_wrf_places, one_version
+from windstat._core.labelled.names import EASTWARD, SPEED
 from windstat._core.labelled.search import Search, are_one_wind
 from windstat._core.labelled.units import (
     angle_conversion,
@@ -27,6 +28,8 @@ from windstat._core.labelled.units import (
     speed_conversion,
     without_pint,
 )
+
+_CURRENT = "an ocean current, taken for the wind"
 
 
 class Source(TypedDict, total=False):
@@ -76,6 +79,11 @@ class StoredWind:
         return {"wind_variables": " ".join(used), **changed}
 
     @property
+    def is_current(self) -> bool:
+        """Whether the flow is the sea's, which is an order of magnitude slower."""
+        return _CURRENT in self.adjustments
+
+    @property
     def has_vector(self) -> bool:
         """Whether there are components that give the direction."""
         return "u" in self.arrays and (
@@ -123,6 +131,12 @@ def locate_wind(
     search = Search(obj, source, maxima)
     found = {role.argument: search.variable(role) for role in search.choose(directional)}
     adjustments, bearing = [], None
+    if _CURRENT in str(obj.attrs.get("wind_adjustments")) or any(
+        role.of_current({0: found[role.argument].variable})
+        for role in (SPEED, EASTWARD)
+        if role.argument in found
+    ):
+        adjustments.append(_CURRENT)
     if "u" in found:
         found |= at_centres(found["u"], found["v"], search.ds)
         if directional:

@@ -57,7 +57,7 @@ class JointDensity(Statistic):
 
     `smoothing` is in degrees and m/s. If it is None it is chosen from the folds in the tiles'
     covariate, and each of the record's `steps` stands for `days_per_step`. With a `paper_seed`,
-    the surface is fitted by the paper's recipe.
+    the surface is fitted by the paper's recipe. `unit` is the speed that stands for 1 m/s of wind.
     """
 
     sectors: int
@@ -67,6 +67,7 @@ class JointDensity(Statistic):
     smoothing: tuple[float, float] | None
     drop_undirected: bool
     paper_seed: int | None
+    unit: float = 1.0
     days_per_step: float = 0.0
     steps: int = 0
 
@@ -163,7 +164,7 @@ class JointDensity(Statistic):
         """Choose the smoothing on coarse bins of the folds."""
         most = max(int(_COARSE[0] * self.sectors / 360), 1)
         width = max(n for n in range(1, most + 1) if self.sectors % n == 0)
-        group = max(round(_COARSE[1] * (self.levels - 1) / (self.top - self.calm)), 1)
+        group = max(round(_COARSE[1] * self.unit * (self.levels - 1) / (self.top - self.calm)), 1)
         edges = np.append(self._edges[:-1:group], self.top)
         folds = np.zeros((len(days), edges.size - 1, self.sectors // width, FOLDS), np.float32)
         occupied = summary["fine_speeds"][:, -3::-1] > 0
@@ -173,7 +174,8 @@ class JointDensity(Statistic):
         )
         self._histogram.unround_directions(folds, summary, around, width)
         self._histogram.unround_speeds(folds, summary, up, group)
-        return choose_settings(folds, Bins(edges, folds.shape[2], centred=False), days)
+        bins = Bins(edges / self.unit, folds.shape[2], centred=False)
+        return choose_settings(folds, bins, days) * [1, self.unit, 1, 1]
 
     def _sector_cubes(self, summary: Summary, tally: Tally, shares: np.ndarray) -> np.ndarray:
         """Return the record's mean cube on the grid in each of `SECTORS`; NaN in an empty one."""

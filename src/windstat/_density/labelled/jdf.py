@@ -9,12 +9,14 @@ import xarray as xr
 
 from windstat._core.arrays.arguments import non_negative, one_of, positive, whole_number
 from windstat._core.kernels.samples import MAX_SPEED
+from windstat._core.labelled.cautions import warn_user
 from windstat._core.labelled.engine import Cells, Weights, drops_undirected
 from windstat._core.labelled.source import Source
 from windstat._density.arrays.estimate import JointDensity, intervals
 from windstat._density.labelled.surface import AXES
 
-_RESOLUTION = 5.0, 0.5
+_RESOLUTION, _CALM, _TOP = (5.0, 0.5), 0.5, 40.0
+_CURRENT_UNIT = 0.05  # m/s of an ocean current that stand for 1 m/s of wind
 _FINEST = 0.25, 0.02
 _PAIR = "a (degrees, m/s) pair"
 
@@ -22,12 +24,12 @@ _PAIR = "a (degrees, m/s) pair"
 def jdf(
     obj: xr.Dataset | xr.DataArray,
     dim: Hashable = "time",
-    calm: float = 0.5,
+    calm: float = _CALM,
     smoothing: str | float | tuple[float, float] = "auto",
     *,
     weights: Weights = None,
     resolution: tuple[float, float] = _RESOLUTION,
-    max_speed: float = 40.0,
+    max_speed: float = _TOP,
     undirected: str = "spread",
     method: str = "grid",
     seed: int = 0,
@@ -36,7 +38,8 @@ def jdf(
     """Estimate the joint probability density of wind direction and speed in every cell.
 
     The density is an L1-norm RBF surface through a smoothed histogram. It is periodic in
-    direction, never negative, and has the record's first three moments of speed.
+    direction, never negative, and has the record's first three moments of speed. For an ocean
+    current, the defaults of `resolution` and `max_speed` are a twentieth as large in speed.
 
     Parameters
     ----------
@@ -78,17 +81,27 @@ def jdf(
     """
     calm, top = speed_limits(calm, max_speed)
     degrees, speed = _resolution(resolution)
+    cells, folds = Cells.find(obj, dim, source, directional=True, weights=weights), None
+    unit = _CURRENT_UNIT if cells.wind.is_current else 1.0
+    if cells.wind.is_current:
+        speed *= unit if resolution is _RESOLUTION else 1
+        top *= unit if top == _TOP and calm < unit * top else 1
+        if calm == _CALM:
+            warn_user(
+                f"This is an ocean current, and all below {_CALM} m/s is calm, as for wind. Pass a "
+                "lower threshold, such as calm=0.01."
+            )
     as_paper = one_of("method", method, ("grid", "paper")) == "paper"
     density = JointDensity(
         intervals(360, degrees),
         intervals(top - calm, speed) + 1,
         calm,
         top,
-        _widths(smoothing),
+        _widths(smoothing, unit),
         drops_undirected(undirected),
         whole_number("seed", seed) if as_paper else None,
+        unit,
     )
-    cells, folds = Cells.find(obj, dim, source, directional=True, weights=weights), None
     if density.smoothing is None:
         folds, days = cells.folds()
         density = replace(density, days_per_step=days, steps=folds.size)
@@ -124,12 +137,12 @@ def _resolution(resolution: Any) -> tuple[float, float]:
     return degrees, speed
 
 
-def _widths(smoothing: Any) -> tuple[float, float] | None:
+def _widths(smoothing: Any, unit: float) -> tuple[float, float] | None:
     """Return the blur in degrees and m/s, or None if it is to be chosen."""
     if isinstance(smoothing, str) and smoothing == "auto":
         return None
     if isinstance(smoothing, str) or np.shape(smoothing) not in ((), (2,)):
         raise ValueError(f"smoothing must be 'auto', a number or {_PAIR}; got {smoothing!r}.")
     if np.ndim(smoothing) == 0:
-        smoothing = np.multiply(non_negative("smoothing", smoothing), _RESOLUTION)
+        smoothing = np.multiply(non_negative("smoothing", smoothing), _RESOLUTION) * [1, unit]
     return non_negative("smoothing", smoothing[0]), non_negative("smoothing", smoothing[1])

@@ -130,7 +130,7 @@ def _parquet(document: Document) -> pd.DataFrame:
     try:
         from pyarrow import ArrowException, parquet
     except ImportError:
-        raise ImportError("Parquet needs pyarrow: pip install 'windstat[parquet]'.") from None
+        raise ImportError("Parquet needs pyarrow: pip install pyarrow.") from None
     try:
         file = parquet.ParquetFile(io.BytesIO(document.content))
         limits.check_lines(document.name, file.metadata.num_rows)
