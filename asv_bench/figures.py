@@ -15,6 +15,7 @@ TOPICS = {
     "distributions": "Distributions",
     "extremes": "Extremes",
     "quality": "Quality control",
+    "site": "From a mast to the long term",
     "field": "Field",
     "field_options": "Field, with its options",
     "terrain": "Terrain",

@@ -16,10 +16,11 @@ if TYPE_CHECKING:
     from windstat._density.arrays.boundary import boundary_points
     from windstat._density.arrays.rbf import L1RBF
     from windstat._io.field_text import read_field_text
+    from windstat._io.mast import read_mast
     from windstat._io.read import read
     from windstat._io.tab import read_tab
     from windstat._io.terrain import read_terrain
-    from windstat._synthetic import synthetic_network, synthetic_terrain
+    from windstat._synthetic import synthetic_network, synthetic_site, synthetic_terrain
     from windstat._terrain.labelled.orography import orography_factor
     from windstat._terrain.labelled.speedup import speedup
 
@@ -32,10 +33,12 @@ __all__ = [
     "orography_factor",
     "read",
     "read_field_text",
+    "read_mast",
     "read_tab",
     "read_terrain",
     "speedup",
     "synthetic_network",
+    "synthetic_site",
     "synthetic_terrain",
     "waves",
 ]
@@ -47,10 +50,12 @@ _HOMES = {
     "orography_factor": "_terrain.labelled.orography",
     "read": "_io.read",
     "read_field_text": "_io.field_text",
+    "read_mast": "_io.mast",
     "read_tab": "_io.tab",
     "read_terrain": "_io.terrain",
     "speedup": "_terrain.labelled.speedup",
     "synthetic_network": "_synthetic",
+    "synthetic_site": "_synthetic",
     "synthetic_terrain": "_synthetic",
 }
 

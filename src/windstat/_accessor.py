@@ -97,6 +97,12 @@ class Accessor:
     wind = Method("_core.labelled.wind")
     check = Method("_quality.labelled.check")
     clean = Method("_quality.labelled.clean")
+    profile = Method("_site.labelled.profile")
+    shear = Method("_site.labelled.shear")
+    at_height = Method("_site.labelled.at_height")
+    long_term = Method("_site.labelled.long_term")
+    turbulence = Method("_site.labelled.turbulence")
+    air_density = Method("_site.labelled.air_density")
     jdf = Method("_density.labelled.jdf")
     fit = Method("_distributions.labelled.fit")
     compare = Method("_distributions.labelled.compare")
@@ -130,6 +136,8 @@ class Accessor:
     transfer_function = Query(narx="_sysid.labelled.transfer_function")
 
     to_tab = Method("_io.tab")
+    to_wrg = Method("_io.wrg")
+    to_pywake = Method("_io.pywake")
     to_field_text = Method("_io.field_text")
 
     @property

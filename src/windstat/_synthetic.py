@@ -1,5 +1,7 @@
 """Generated sample data for the demo, the manual and the tests. None of it was measured."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -39,13 +41,7 @@ def synthetic_network(stations: int = 12, days: int = 365, *, seed: int = 0) -> 
     rng = np.random.default_rng(seed)
     east, north = rng.uniform(0.05, 0.95, (2, stations))
 
-    def weather(count: int, hours: float) -> np.ndarray:
-        memory, spin_up = np.exp(-1 / hours), int(5 * hours)
-        shocks = rng.normal(size=(steps + spin_up, count, 2)) @ [1, 1j]
-        # An AR(1) series. scipy.signal's lfilter would take a second to import.
-        recurrence = np.repeat([[1], [-memory]], len(shocks), axis=1)
-        return solve_banded((1, 0), recurrence, np.sqrt(1 - memory**2) * shocks)[spin_up:]
-
+    weather = partial(_weather, rng, steps)
     season = 1 + 0.2 * np.cos(2 * np.pi * np.arange(steps) / 8766)[:, None]
     regime = np.where(weather(1, 72).real > -0.5, 6.0 + 4.0j, -4.5 - 0.5j)
     patterns = np.exp(1j * rng.normal(0, 2.5, (6, 2)) @ [east, north])
@@ -65,6 +61,67 @@ def synthetic_network(stations: int = 12, days: int = 365, *, seed: int = 0) -> 
         },
         attrs={"title": "Synthetic station network", "source": _SOURCE},
     )
+
+
+def synthetic_site(
+    days: int = 365, years: int = 10, *, seed: int = 0
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """Generate a mast's record, and a longer reference whose last days it covers.
+
+    The mast has cups on north and south booms at 40, 60 and 80 m, which the tower shadows in turn,
+    two vanes, and weather sensors. The exponent of its shear is 0.22 at midnight and 0.10 at noon,
+    the wind veers by 0.1° a metre, and its clock is an hour ahead of the reference's.
+
+    Parameters
+    ----------
+    days : int
+        Length of the mast's record.
+    years : int
+        Length of the reference, from 1 January 2020.
+    seed : int
+        Seed of the random numbers.
+
+    Returns
+    -------
+    mast, reference : Dataset
+        Means of 10 minutes, named as in ``Spd80mN`` and ``Spd80mNStd``; and an hourly
+        ``wind_speed`` and ``wind_from_direction``. Both are labelled synthetic in ``source``.
+    """
+    length = round(365.25 * whole_number("years", years, minimum=1))
+    if whole_number("days", days, minimum=1) > length:
+        raise ValueError(f"days must be at most the {length} of the reference; got {days}.")
+    reference = synthetic_network(1, length, seed=seed).isel(station=0).drop_vars("station")
+    rng, steps = np.random.default_rng([seed, 1]), 144 * days
+    hours = np.arange(steps) / 6 + 24 * (length - days)
+    speed, angle = (reference[name].values for name in ("wind_speed", "wind_from_direction"))
+    known = np.flatnonzero(np.isfinite(speed))
+    hourly = (speed * np.exp(1j * np.radians(angle)))[known]
+    wind = np.interp(hours + 1 / 12, known + 0.5, hourly) + 1.3 * _weather(rng, steps, 1, 12)[:, 0]
+    direction, night = np.angle(wind, deg=True) + 12, np.cos(2 * np.pi * (hours + 1) / 24)
+    top = np.abs(wind) * (0.95 + 0.08 * np.sin(np.radians(direction - 150)))
+    std = (0.085 * top + 0.3) * rng.lognormal(0, 0.2, steps)
+    sensors = {}
+    for height in (80, 60, 40):
+        for boom, bearing in (("N", 0), ("S", 180)):
+            wake = 0.18 * np.exp(-((((direction - bearing) % 360 - 180) / 12) ** 2))
+            free = top * (height / 80) ** (0.16 + 0.06 * night)
+            sensors[f"Spd{height}m{boom}"] = (
+                free * (1 - wake) * rng.normal(1, 0.005, steps),
+                "m s-1",
+            )
+            sensors[f"Spd{height}m{boom}Std"] = std * (1 + 2 * wake), "m s-1"
+    for height in (78, 38):
+        sensors[f"Dir{height}m"] = (direction + 0.1 * (height - 80)) % 360, "degree"
+    slow = _weather(rng, steps, 2, 300).real
+    sensors["T2m"] = 11 - 6 * np.cos(2 * np.pi * hours / 8766) - 2 * night + slow[:, 0], "degC"
+    sensors["P2m"], sensors["RH2m"] = (985 + 9 * slow[:, 1], "hPa"), (78 + 12 * night, "%")
+    time = pd.date_range(reference["time"].values[-24 * days], periods=steps, freq="10min")
+    mast = xr.Dataset(
+        {name: ("time", own.round(3), {"units": units}) for name, (own, units) in sensors.items()},
+        {"time": time + pd.Timedelta(hours=1), **reference.drop_dims("time").coords},
+        {"title": "Synthetic mast", "source": _SOURCE},
+    )
+    return mast, reference.assign_attrs(title="Synthetic reference")
 
 
 def synthetic_terrain(cells: int = 200) -> xr.DataArray:
@@ -95,6 +152,15 @@ def synthetic_terrain(cells: int = 200) -> xr.DataArray:
         name="elevation",
         attrs={"long_name": "elevation", "units": "m", "source": _SOURCE},
     ).rio.write_crs(32632)
+
+
+def _weather(rng: np.random.Generator, steps: int, count: int, memory_steps: float) -> np.ndarray:
+    """Return complex series on (step, count), whose parts have unit variance."""
+    memory, spin_up = np.exp(-1 / memory_steps), int(5 * memory_steps)
+    shocks = rng.normal(size=(steps + spin_up, count, 2)) @ [1, 1j]
+    # An AR(1) series. scipy.signal's lfilter would take a second to import.
+    recurrence = np.repeat([[1], [-memory]], len(shocks), axis=1)
+    return solve_banded((1, 0), recurrence, np.sqrt(1 - memory**2) * shocks)[spin_up:]
 
 
 def _axis(name: str, towards: str) -> dict[str, str]:

@@ -19,6 +19,17 @@ def decade():
     return windstat.synthetic_network(stations=2, days=3653).isel(time=slice(None, None, 48))
 
 
+def masts():
+    """Two levels at each station."""
+    ds = network().rename(wind_speed="ws40m", wind_from_direction="wd40m").drop_attrs()
+    return ds.assign(ws80m=1.1 * ds.ws40m + 4, ws80m_std=0.1 * ds.ws40m + 0.5, wd80m=ds.wd40m + 3)
+
+
+def turbulence(ds):
+    """In a steady gale, as ten days have too few strong winds otherwise."""
+    return ds.assign(ws80m=15 + ds.ws40m / 40).windstat.turbulence(sectors=4)
+
+
 def signals():
     x, noise = np.random.default_rng(0).normal(size=(2, 2, 60))
     y = 0.8 * x + 0.3 * np.roll(x, 1, axis=1) + 0.2 * x**2 + 0.05 * noise
@@ -148,6 +159,8 @@ CASES = {
     ),
     "extremes": (decade, lambda ds: ds.windstat.extremes([10, 50]), drawn("lower", "upper")),
     "flags": (network, lambda ds: ds.windstat.check(), drawn("wind_speed")),
+    "shear": (masts, lambda ds: ds.windstat.shear("sector", sectors=2), drawn("exponent", "veer")),
+    "turbulence": (masts, turbulence, drawn("count", "intensity_15")),
     "field": (network, field, ask_field),
     "cross_validation": (
         network,

@@ -86,6 +86,15 @@ def test_every_kind_passes_the_cf_checker(kind, complaints):
         assert complaints(result) == [], f"Return {name} through cf.conforming."
 
 
+def test_a_sites_records_pass_the_cf_checker(complaints):
+    mast, reference = windstat.synthetic_site(days=5, years=1)
+    hub = mast.windstat.at_height(100)
+    with pytest.warns(windstat.CautionWarning, match="short_overlap"):
+        long = hub.windstat.long_term(reference)
+    for record in (mast.windstat.profile(), hub, long):
+        assert complaints(record) == []
+
+
 def test_the_checker_sees_a_fault(complaints):
     result = made("gev").copy()
     result.status.attrs["flag_values"] = list(range(len(result.status.flag_values)))

@@ -19,7 +19,12 @@ def read_record(args: Namespace) -> xr.Dataset:
     ):
         held = (kind or "result").replace("_", " ")
         raise ValueError(f"{args.paths[0]} holds a {held}, not a wind record.")
-    for choice in args.select:
+    return selected(record, args.select)
+
+
+def selected(record: xr.Dataset, choices: list[str]) -> xr.Dataset:
+    """Keep the part that ``--select`` asks for."""
+    for choice in choices:
         record = _select(record, choice)
     return record
 

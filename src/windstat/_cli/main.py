@@ -10,7 +10,7 @@ from typing import Any
 from windstat._cli.parser import READER_OPTIONS, build_parser, flag
 
 _INTERRUPTED = 130
-_FLAGS = (*READER_OPTIONS, "calm", "resolution", "undirected", "weights")
+_FLAGS = (*READER_OPTIONS, "calm", "data_model", "exponent", "resolution", "undirected", "weights")
 _ARGUMENT = re.compile(rf"\b({'|'.join(_FLAGS)})=(True|False|(?=['\"\[\w]))?")
 
 

@@ -25,7 +25,9 @@ def destination(args: Namespace, ending: str) -> Path:
     stem = re.sub(r"[^\w.-]", "_", inputs[0].stem) if len(inputs) == 1 else "windstat"
     output = args.output or Path(f"{stem}_{ending}")
     others = [getattr(args, name, None) for name in ("plot", "csv", "animate")]
-    sources = [*inputs, *(getattr(args, name, None) for name in ("stations", "terrain"))]
+    named = ("stations", "terrain", "power_curve", "log", "data_model")
+    sources = [*inputs, *(getattr(args, name, None) for name in named)]
+    sources += getattr(args, "reference", None) or []
     taken = {Path(path).resolve() for path in sources if path}
     for path in filter(None, [output, *others]):
         if path.resolve() in taken:

@@ -128,7 +128,16 @@ def _field(sub: argparse.ArgumentParser) -> None:
 def _report(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("-o", "--output", type=Path, help="HTML file (default: FILE_report.html)")
     _calm(sub)
-    sub.add_argument("--air-density", type=float, default=1.225, help="in kg/m3 (default: 1.225)")
+    sub.add_argument("--air-density", type=float, help="in kg/m3 (default: a mast's own, or 1.225)")
+    site = sub.add_argument_group("assessment", "With any of these, the files are one mast's.")
+    site.add_argument(
+        "--reference", action="append", metavar="FILE", help="a long record, such as a reanalysis"
+    )
+    site.add_argument("--hub-height", type=float, metavar="METRES", help="default: the top level")
+    site.add_argument("--power-curve", type=Path, metavar="TABLE", help="speed in m/s, power in kW")
+    site.add_argument("--exponent", type=float, help="of the shear, instead of the measured one")
+    site.add_argument("--log", type=Path, metavar="TABLE", help="cleaning log: Sensor, Start, Stop")
+    site.add_argument("--data-model", type=Path, metavar="JSON", help="IEA Task 43 description")
     _inputs(sub)
 
 

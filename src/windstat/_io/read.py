@@ -118,18 +118,18 @@ def read(
         Zarr and GRIB are lazy, and a grid keeps its dimensions.
     """
     options = Options(
-        speed=_texts(speed),
-        direction=_texts(direction),
-        u=_texts(u),
-        v=_texts(v),
-        time=_texts(time),
-        station=_texts(station),
+        speed=as_texts(speed),
+        direction=as_texts(direction),
+        u=as_texts(u),
+        v=as_texts(v),
+        time=as_texts(time),
+        station=as_texts(station),
         units=units,
         direction_units=direction_units,
-        missing=_texts(missing),
+        missing=as_texts(missing),
         dayfirst=dayfirst,
         time_format=time_format,
-        timezone=_zone(timezone),
+        timezone=as_zone(timezone),
         duplicates=one_of("duplicates", duplicates or "raise", ("raise", "first", "last")),
         takes_corrections=duplicates is None,
         files=one_of("files", files, ("auto", "stations", "periods")),
@@ -140,7 +140,7 @@ def read(
         north=one_of("north", north, ("auto", "grid", "true")),
         crs=None if crs is None else checked_crs(crs).to_string(),
     )
-    _check(options)
+    check_options(options)
     if isinstance(paths, pd.Series):
         paths = paths.to_frame(paths.name or "wind speed")
     frames = [paths] if isinstance(paths, pd.DataFrame) else []
@@ -150,7 +150,7 @@ def read(
     ds, notes = _read_files(found, frames, options, listed_stations(stations, encoding))
     if options.crs is not None:
         ds.attrs["crs"] = options.crs
-    if messages := _messages(notes):
+    if messages := merged_notes(notes):
         ds.attrs["warnings"] = "\n".join(messages)
     for message in messages:
         warnings.warn(message, stacklevel=2)
@@ -194,14 +194,16 @@ def _read_files(
     return ds, notes
 
 
-def _texts(value: Any) -> tuple[str, ...]:
+def as_texts(value: Any) -> tuple[str, ...]:
+    """Return an argument that names none, one or several things, as texts."""
     if value is None:
         return ()
     is_several = isinstance(value, Iterable) and not isinstance(value, str)
     return tuple(map(str, value)) if is_several else (str(value),)
 
 
-def _zone(given: str | tzinfo | None) -> tzinfo | None:
+def as_zone(given: str | tzinfo | None) -> tzinfo | None:
+    """Return the zone that the caller named."""
     if given is None or isinstance(given, tzinfo):
         return given
     if (zone := parse_zone(str(given))) is None:
@@ -212,7 +214,8 @@ def _zone(given: str | tzinfo | None) -> tzinfo | None:
     return zone
 
 
-def _check(options: Options) -> None:
+def check_options(options: Options) -> None:
+    """Refuse arguments that are wrong whatever the files hold."""
     if (options.u or options.v) and (options.speed or options.direction):
         raise ValueError("Pass either speed= and direction=, or u= and v=; not both kinds.")
     if len(options.u) != len(options.v):
@@ -234,7 +237,7 @@ def _check(options: Options) -> None:
         raise ValueError(f"Unknown encoding={options.encoding!r}.") from None
 
 
-def _messages(notes: list[tuple[str, str]]) -> list[str]:
+def merged_notes(notes: list[tuple[str, str]]) -> list[str]:
     """Say each remark once, however many files it applies to."""
     files: dict[str, dict[str, None]] = {}
     for name, note in notes:

@@ -153,7 +153,7 @@ def to_tab(
     histogram = _within_limits(histogram, may_merge=bin_width is None and not _is_table(obj))
     header = [
         " ".join((title or _default_title(obj)).split()),
-        "{:.10g} {:.10g} {:g}".format(*_position(obj), _height(obj, height)),
+        "{:.10g} {:.10g} {:g}".format(*_position(obj), height_to_write(obj, height)),
         f"{histogram.shares.shape[1]} 1.00 0.00",
     ]
     of_sectors, within = histogram.normalised()
@@ -247,7 +247,8 @@ def _position(obj: xr.Dataset) -> tuple[float, float]:
     return 0.0, 0.0
 
 
-def _height(obj: xr.Dataset, given: float | None) -> float:
+def height_to_write(obj: xr.Dataset, given: float | None) -> float:
+    """Return the height that was given, or else the one that is known, or 10 m with a warning."""
     if given is not None:
         return non_negative("height", given)
     if (known := _single(obj, ["height", "sensor_height", "heightAboveGround"])) is not None:

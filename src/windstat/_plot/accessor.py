@@ -16,6 +16,8 @@ _USUAL = {
     "maxima": "histogram",
     "peaks": "histogram",
     "return_level": "return_levels",
+    "shear": "shear",
+    "turbulence": "turbulence",
     "field": "arrows",
     "speedup": "speedup",
 }
@@ -26,8 +28,9 @@ class PlotAccessor:
 
     A record gives a `rose`, or a `histogram` if it has no direction. A joint density gives
     `density`, a fit `histogram`, return levels `return_levels`, a field `arrows`, speed-up maps
-    `speedup`, a transfer function `ltf` or `qtf`, and a result of `check` `flags`. A plot returns
-    its matplotlib artists, or `Facets` with ``fig``, ``axs`` and ``artists``.
+    `speedup`, a transfer function `ltf` or `qtf`, a result of `check` `flags`, and one of `shear`
+    or `turbulence` the plot of that name. A plot returns its matplotlib artists, or `Facets` with
+    ``fig``, ``axs`` and ``artists``.
 
     Every plot takes these options.
 
@@ -67,6 +70,10 @@ class PlotAccessor:
     return_levels = Method("_plot.return_levels")
     level_map = Method("_plot.level_map")
     thresholds = Method("_plot.thresholds")
+    shadow = Method("_plot.mast")
+    shear = Method("_plot.mast")
+    turbulence = Method("_plot.mast")
+    long_term = Method("_plot.long_term")
     arrows = Method("_plot.flow")
     streamlines = Method("_plot.flow")
     texture = Method("_plot.flow")

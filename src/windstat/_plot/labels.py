@@ -35,7 +35,7 @@ _SIGNS = {
 _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _POWER = re.compile(r"([^\W\d]+)(?:\*\*|\^)?(-?\d+)?")
 _TITLE_WIDTH = 46
-_NOT_FOR_TITLES = {"spatial_ref", "crs", "status", "has_energy", "steep", "expver"}
+_NOT_FOR_TITLES = {"spatial_ref", "crs", "status", "caution", "has_energy", "steep", "expver"}
 _PLACE = (LONGITUDE, LATITUDE, EASTING, NORTHING, ELEVATION)
 
 

@@ -4,7 +4,7 @@ import math
 import warnings
 from argparse import Namespace
 from collections.abc import Hashable
-from importlib.resources import files
+from typing import Any
 
 import jinja2
 import numpy as np
@@ -13,6 +13,7 @@ from tqdm import tqdm
 
 from windstat._cli.inputs import read_record
 from windstat._cli.outputs import destination
+from windstat._cli.report.site import describe_site, is_assessment
 from windstat._cli.report.station import describe_station
 from windstat._core.arrays.arguments import non_negative, positive
 from windstat._core.labelled.cautions import CautionWarning
@@ -28,10 +29,19 @@ _SAMPLE_OF_MORE = 12
 def run(args: Namespace) -> None:
     """Write the report."""
     output = destination(args, "report.html")
-    calm, air_density = (
-        non_negative("--calm", args.calm),
-        positive("--air-density", args.air_density),
+    template, describe = (
+        ("site.html", describe_site) if is_assessment(args) else ("page.html", _describe_stations)
     )
+    names = [path.name for path in expand(args.paths)]
+    page = _template(template).render(files=names, version=__version__, **describe(args))
+    with replacing(output) as temporary:
+        temporary.write_text(page, encoding="utf-8", errors="replace")
+    print(f"wrote {output}")
+
+
+def _describe_stations(args: Namespace) -> dict[str, Any]:
+    calm = non_negative("--calm", args.calm)
+    air_density = 1.225 if args.air_density is None else positive("--air-density", args.air_density)
     record = read_record(args)
     dim = time_dim(record.get("wind_speed", record))
     cells, total = _cells(record, dim)
@@ -45,20 +55,15 @@ def run(args: Namespace) -> None:
             CautionWarning,
             stacklevel=1,
         )
-    page = _template().render(
-        files=[path.name for path in expand(args.paths)],
-        warnings=record.attrs.get("warnings", "").splitlines(),
-        stations=stations,
-        total=total,
-        calm=calm,
-        air_density=air_density,
-        version=__version__,
-    )
-    with replacing(output) as temporary:
-        temporary.write_text(page, encoding="utf-8", errors="replace")
     if len(cells) < total:
         print(f"The report describes {len(cells)} of {total} cells. Choose others with --select.")
-    print(f"wrote {output}")
+    return {
+        "warnings": record.attrs.get("warnings", "").splitlines(),
+        "stations": stations,
+        "total": total,
+        "calm": calm,
+        "air_density": air_density,
+    }
 
 
 def _cells(record: xr.Dataset, dim: Hashable) -> tuple[list[dict[Hashable, int]], int]:
@@ -73,12 +78,16 @@ def _cells(record: xr.Dataset, dim: Hashable) -> tuple[list[dict[Hashable, int]]
     return [dict(zip(sizes, map(int, place), strict=True)) for place in places], total
 
 
-def _template() -> jinja2.Template:
+def _template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.PackageLoader("windstat._cli", "report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     environment.filters["number"] = _number
-    return environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
+    return environment.get_template(name)
 
 
 def _number(value: float, style: str = ",.0f") -> str:

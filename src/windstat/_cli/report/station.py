@@ -91,13 +91,13 @@ def _analyse(
     caution = power["caution"].variable | _add_fits(station, speed, air_density, along)
     if station.coverage.directed:
         jdf = record.windstat.jdf(calm=calm, speed="wind_speed", **along)
-        station.pictures["rose"] = _png(partial(record.windstat.plot.rose, calm=calm, **along))
+        station.pictures["rose"] = png(partial(record.windstat.plot.rose, calm=calm, **along))
         station.pictures["density"], caution = (
-            _png(jdf.windstat.plot),
+            png(jdf.windstat.plot),
             caution | jdf["caution"].variable,
         )
     if has_dates(speed, dim):
-        station.pictures["coverage"] = _png(partial(draw_monthly, speed, dim))
+        station.pictures["coverage"] = png(partial(draw_monthly, speed, dim))
         if (design := design_winds(speed, dim, [*_RETURN_PERIODS, *_CURVE_PERIODS])) is not None:
             _add_extremes(station, design, speed, dim)
             caution = caution | design["caution"].variable
@@ -121,7 +121,7 @@ def _add_fits(
         row |= {"label": label, "status": status_name(fit["status"])}
         station.fits.append(row | {"power": float(fit.windstat.power_density(air_density))})
     if fitted := {label: fit for label, fit in fits.items() if fit["status"] == 0}:
-        station.pictures["fits"] = _png(partial(speed.windstat.plot.histogram, fitted, **along))
+        station.pictures["fits"] = png(partial(speed.windstat.plot.histogram, fitted, **along))
     return fits["Weibull"]["caution"].variable
 
 
@@ -140,7 +140,7 @@ def _add_extremes(station: Station, design: xr.Dataset, speed: xr.DataArray, dim
         for model, method in (("gumbel", "mle"), ("gev", "lmoments")):
             table[model] = maxima.windstat.fit(model, method).windstat.return_level(_RETURN_PERIODS)
     station.return_levels = table.to_dataframe().reset_index().to_dict("records")
-    station.pictures["extremes"] = _png(partial(design.windstat.plot.return_levels, data=observed))
+    station.pictures["extremes"] = png(partial(design.windstat.plot.return_levels, data=observed))
 
 
 def _title(record: xr.Dataset, cell_dims: list[Hashable]) -> str:
@@ -154,7 +154,8 @@ def _title(record: xr.Dataset, cell_dims: list[Hashable]) -> str:
     return ", ".join(filter(None, parts)) or "Record"
 
 
-def _png(draw: Callable[..., Any]) -> str:
+def png(draw: Callable[..., Any]) -> str:
+    """Return what ``draw(fig=...)`` draws, as a PNG in base 64."""
     figure, buffer = Figure(), io.BytesIO()
     draw(fig=figure)
     figure.savefig(buffer, format="png", dpi=100)

@@ -14,6 +14,9 @@ import xarray as xr
 from windstat._core.kernels.status import Caution
 from windstat._core.labelled.chunks import is_lazy
 
+#: An attribute of the caution of a record whose speeds were predicted, and not measured.
+PREDICTED = "predicted_by"
+
 _PACKAGE = f"{Path(__file__).parents[2]}{os.sep}"
 _silent: ContextVar[bool] = ContextVar("windstat_silent", default=False)
 _ADVICE = {
@@ -43,6 +46,18 @@ _ADVICE = {
     "thunderstorms or tropical cyclones do. Run check(), and design with the upper end",
     Caution.AVERAGED_VECTORS: "the wind is a field of averaged vectors, whose speeds are too low. "
     "Make it with field(preserve='speed')",
+    Caution.TOWER_SHADOW: "much of the wind reaches a level's only working cup through the tower, "
+    "which biases speed and shear. Use a second cup, or mask those directions",
+    Caution.FAR_EXTRAPOLATION: "the height is over 1.5 times that of the highest working level, or "
+    "under half that of the lowest, so the speed rests on the law of the profile. Measure nearer",
+    Caution.SHORT_OVERLAP: "the record shares too little of the year with the reference, and other "
+    "seasons may differ. See uncertainty, and measure for longer",
+    Caution.WEAK_CORRELATION: "the reference follows the record poorly, so it says little about "
+    "the long term. Check the dates, or choose another reference",
+    Caution.FEW_STRONG_WINDS: "too few winds are near 15 m/s to settle the category of turbulence. "
+    "Measure for longer",
+    Caution.PREDICTED_STORMS: "the record is a long-term prediction, whose top speeds are drawn "
+    "at random and are no storms. Take extremes from measurements",
 }
 
 
@@ -70,6 +85,16 @@ def unwarned() -> Iterator[None]:
         yield
     finally:
         _silent.reset(token)
+
+
+def carried_caution(obj: xr.Dataset | xr.DataArray, kind: str | None = None) -> xr.Variable | None:
+    """Return what a record from an earlier step, such as `at_height`, passes on to a `kind`."""
+    if "caution" not in obj.coords or "flag_masks" not in obj["caution"].attrs:
+        return None
+    caution = obj["caution"].variable.fillna(0).astype(np.int32)
+    if PREDICTED in obj["caution"].attrs and kind in ("maxima", "peaks", "return_level"):
+        return caution | np.int32(Caution.PREDICTED_STORMS)
+    return caution
 
 
 def computed(result: xr.Dataset) -> xr.Dataset:

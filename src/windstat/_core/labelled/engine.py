@@ -15,7 +15,7 @@ from windstat._core.arrays.statistic import Statistic, compute
 from windstat._core.arrays.tiles import Record
 from windstat._core.kernels.status import Caution
 from windstat._core.labelled.blocks import apply_cells
-from windstat._core.labelled.cautions import warn_of_cautions
+from windstat._core.labelled.cautions import carried_caution, warn_of_cautions
 from windstat._core.labelled.cf import conforming
 from windstat._core.labelled.chunks import is_lazy, with_whole
 from windstat._core.labelled.layouts import warn_of_pooled_stations
@@ -137,6 +137,10 @@ class Cells:
         indexes = {name: index for name, index in wind.xindexes.items() if name in own}
         used = {"weighted": int(self.weights is not None), **self.wind.provenance}
         attrs = result_attrs(kind, {**settings, **used}) if kind else used
+        if (earlier := carried_caution(wind, kind)) is not None:
+            caution = variables["caution"]
+            joined = caution.copy(deep=False, data=(caution | earlier).data)
+            variables = {**variables, "caution": joined}
         if not is_lazy(variables["caution"]):
             warn_of_cautions(variables["caution"])
         result = assemble(variables, own, indexes, attrs)

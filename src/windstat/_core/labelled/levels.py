@@ -19,13 +19,19 @@ _VERTICAL = re.compile(
     re.IGNORECASE,
 )
 _HEIGHT = re.compile(r"(sensor_?)?height(_?above_?ground)?\d*|z|z?agl", re.IGNORECASE)
+_WITH_UNIT = re.compile(
+    r"(\d+(?:\.\d+)?)[_ ]?(m(?!in|ax|ean|/|ph|ps)|ft(?![/_ ]?s\b)|feet)", re.IGNORECASE
+)
 _IN_NAME = re.compile(
-    r"(\d+(?:\.\d+)?)_?m(?!in)|(?<![\d.])([1-9]\d+)(?![\d.]|_?min)", re.IGNORECASE
+    r"(?<![\d.])(?<!ch)([1-9]\d+(?:\.\d+)?)(?![\d.]|[_ ]?min(?!$))", re.IGNORECASE
 )
 _IN_WORDS = re.compile(r"(\d+(?:\.\d+)?)[ _-]?(?:m|met(?:er|re)s?)(?![a-z/]| s\b)", re.IGNORECASE)
-_PRESSURE = re.compile(r"\d[ _]?(hpa|mb)|isobaric|_pl$|_ml$|hybrid", re.IGNORECASE)
+_PRESSURE = re.compile(  # "Spd60mB" is a cup on boom B
+    r"\d[ _]?hpa|(\d{3}|\d[ _]|^[uv]\D*\d+)(?-i:mb|MB)|isobaric|_pl$|_ml$|hybrid", re.IGNORECASE
+)
 _NEAR_SURFACE = ("uas", "vas", "sfcWind")  # CMIP's names
 _STAGGERED = "_stag"
+_FOOT = 0.3048
 
 
 def is_vertical(dim: Hashable, variables: _Variables) -> bool:
@@ -115,11 +121,15 @@ def is_height(name: Hashable, axis: xr.Variable) -> bool:
 
 def _stated_height(name: Hashable, variable: xr.Variable) -> float | None:
     attrs = variable.attrs
+    stated = str(attrs.get("height", attrs.get("sensor_height", "")))
     found = (
-        re.match(r"(\d+(?:\.\d+)?)", str(attrs.get("height", attrs.get("sensor_height", ""))))
+        _WITH_UNIT.match(stated)
+        or re.match(r"(\d+(?:\.\d+)?)", stated)
+        or _WITH_UNIT.search(str(name))
         or _IN_NAME.search(str(name))
         or _IN_WORDS.search(f"{attrs.get('long_name', '')}; {attrs.get('description', '')}")
     )
-    if found:
-        return float(next(filter(None, found.groups())))
-    return None
+    if not found:
+        return None
+    in_feet = found.re is _WITH_UNIT and found[2].lower() != "m"
+    return float(found[1]) * (_FOOT if in_feet else 1)

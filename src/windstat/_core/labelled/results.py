@@ -23,6 +23,8 @@ KINDS = {
     "maxima": "maxima()",
     "peaks": "peaks()",
     "return_level": "return_level() or extremes()",
+    "shear": "shear()",
+    "turbulence": "turbulence()",
     "field": "field()",
     "cross_validation": "cross_validate()",
     "speedup": "speedup()",

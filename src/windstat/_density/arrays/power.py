@@ -19,3 +19,16 @@ def power_weights(powers: np.ndarray, speeds: np.ndarray, nodes: np.ndarray) -> 
     middle, half = (breaks[1:] + breaks[:-1]) / 2, np.diff(breaks) / 2
     points = np.concatenate([middle - half / np.sqrt(3), middle + half / np.sqrt(3)])
     return powers @ at_points(speeds, points).T * np.tile(half, 2) @ at_points(nodes, points)
+
+
+def scaled_power_weights(
+    powers: np.ndarray, scale: np.ndarray, speeds: np.ndarray, nodes: np.ndarray
+) -> np.ndarray:
+    """Return `power_weights` of curves that are read at `scale` times the speed; NaN gives NaN."""
+    shape = np.broadcast_shapes(powers.shape[:-1], scale.shape)
+    curves, scales = np.broadcast_to(powers, (*shape, speeds.size)), np.broadcast_to(scale, shape)
+    weights = np.full((*shape, nodes.size), np.nan)
+    for factor in np.unique(scale[~np.isnan(scale)]):
+        own = scales == factor
+        weights[own] = power_weights(curves[own], speeds / factor, nodes)
+    return weights

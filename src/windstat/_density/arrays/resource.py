@@ -108,7 +108,10 @@ class MeanCube(Statistic):
 
 @dataclass(frozen=True)
 class CurveWeights(Statistic):
-    """The mean of each hat function on `speeds`: times any powers there, they sum to the mean."""
+    """The mean of each hat function on `speeds`: times any powers there, they sum to the mean.
+
+    A tile's covariate, if it has one, scales its speeds.
+    """
 
     speeds: tuple[float, ...]
     sharing: SectorSharing | None
@@ -125,7 +128,7 @@ class CurveWeights(Statistic):
 
     def start(self, cells: int, weighted: bool) -> Summary:
         hats = np.zeros((cells, self.sharing.groups + 1 if self.sharing else 1, len(self.speeds)))
-        return {"hats": hats} | (
+        return {"hats": hats, "unscaled": np.zeros(cells)} | (
             self.sharing.histogram.start(cells, weighted) if self.sharing else {}
         )
 
@@ -138,7 +141,10 @@ class CurveWeights(Statistic):
         lookup = np.searchsorted(nodes[1:-1], np.linspace(nodes[0], nodes[-1], _LOOKUP_SIZE))
         weight = np.ones((1, groups.shape[1])) if tile.weight is None else tile.weight
         speed = tile.speed
-        if not valid_speeds(nodes).all():
+        if tile.covariate is not None:
+            speed = np.where(valid_speeds(speed), speed * tile.covariate, np.nan)
+            summary["unscaled"] += (valid_speeds(tile.speed) & np.isnan(speed)).sum(axis=1)
+        elif not valid_speeds(nodes).all():
             speed = np.where(valid_speeds(speed), speed, np.nan)
         add_hats(speed, weight, groups, nodes, lookup, summary["hats"])
 
@@ -154,5 +160,6 @@ class CurveWeights(Statistic):
             )
             hats = np.concatenate([shares, calms], axis=1).transpose(0, 2, 1) @ hats
             out["status"][tally.lacks_directions] = Status.NO_DATA
+        out["status"][summary["unscaled"] > 0] = Status.NO_DATA
         whole = np.where(out["status"] == Status.OK, tally.calm_0 + tally.wind_0, np.nan)
         out["weights"][:] = (hats / whole[:, None, None]).reshape(out["weights"].shape)

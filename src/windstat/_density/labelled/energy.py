@@ -9,14 +9,17 @@ import xarray as xr
 
 from windstat._core.arrays.arguments import positive
 from windstat._core.labelled.names import SPEED
-from windstat._core.labelled.queries import answer, apply
+from windstat._core.labelled.queries import Values, air_density_of, answer, apply
+from windstat._core.labelled.time import has_dates
 from windstat._core.labelled.units import in_metres_per_second, without_pint
 from windstat._density.arrays.masses import sector_shares
-from windstat._density.arrays.power import power_at, power_weights
+from windstat._density.arrays.power import power_at, scaled_power_weights
 from windstat._density.arrays.resource import CURVE_POINT
 from windstat._density.labelled.surface import ALL_COLUMNS, Surface, sector_arcs
 
 PowerCurve: TypeAlias = xr.DataArray | pd.Series | tuple[Any, Any]
+
+_STANDARD_DENSITY = 1.225  # kg/m³
 
 
 def energy(
@@ -25,6 +28,7 @@ def energy(
     *,
     sectors: int | None = None,
     hours: float = 8766.0,
+    air_density: Values | None = None,
 ) -> xr.DataArray:
     """Return a turbine's gross yearly yield, with no wakes, losses or change of height.
 
@@ -39,6 +43,9 @@ def energy(
         yield is shared in proportion to the sectors' frequencies.
     hours : float
         The length of the year; by default 365.25 days.
+    air_density : float or DataArray, optional
+        The site's, in kg/m³, for a curve that holds at 1.225. Speeds are scaled by the cube root of
+        their ratio, as IEC 61400-12-1 does for turbines that pitch.
 
     Returns
     -------
@@ -47,10 +54,17 @@ def energy(
     """
     surface, hours = Surface(jdf), positive("hours", hours)
     speeds, powers, units = read_curve(power_curve)
+    scale = speed_factor_of(_STANDARD_DENSITY if air_density is None else air_density)
+    if times := [dim for dim in scale.dims if dim not in jdf.dims and has_dates(scale, dim)]:
+        raise ValueError(
+            f"A joint density has no {times[0]!r}. Pass air_density.mean({times[0]!r}), or call "
+            "energy() on the record."
+        )
     along = apply(
-        partial(power_weights, speeds=speeds, nodes=surface.speeds),
+        partial(scaled_power_weights, speeds=speeds, nodes=surface.speeds),
         powers,
-        core_dims=[(CURVE_POINT,)],
+        scale,
+        core_dims=[(CURVE_POINT,), ()],
         new_dims=[(ALL_COLUMNS,)],
         sizes={ALL_COLUMNS: surface.speeds.size},
     )
@@ -60,12 +74,18 @@ def energy(
         volumes = surface.weighted_sum(across, surface.over_speeds())
         share = apply(sector_shares, volumes, core_dims=[("sector",)], new_dims=[("sector",)])
     for fraction, mean in zip(surface.masses("fraction"), surface.masses("mean"), strict=True):
+        speed = apply(np.multiply, mean, scale)
         output = apply(
-            partial(power_at, speeds=speeds), mean, powers, core_dims=[(), (CURVE_POINT,)]
+            partial(power_at, speeds=speeds), speed, powers, core_dims=[(), (CURVE_POINT,)]
         )
         power = apply(_add_product, power, share, fraction, output)
     yearly = apply(np.multiply, power, xr.DataArray(hours))
     return answer(yearly, "energy", "yearly energy yield", f"{units} h")
+
+
+def speed_factor_of(air_density: Values) -> xr.DataArray:
+    """Return the factor that gives a speed the same power in air of the standard density."""
+    return apply(np.cbrt, air_density_of(air_density) / _STANDARD_DENSITY)
 
 
 def _add_product(

@@ -13,7 +13,7 @@ from windstat._core.labelled.engine import Cells, Weights, drops_undirected
 from windstat._core.labelled.queries import Values, air_density_of, answer, apply, power_of
 from windstat._core.labelled.source import Source
 from windstat._density.arrays.resource import CURVE_POINT, CurveWeights, MeanCube, SectorTable
-from windstat._density.labelled.energy import PowerCurve, read_curve
+from windstat._density.labelled.energy import PowerCurve, read_curve, speed_factor_of
 from windstat._density.labelled.jdf import speed_limits
 from windstat._density.labelled.sector_table import bin_edges, table_coords
 from windstat._density.labelled.surface import sector_arcs
@@ -106,6 +106,7 @@ def energy(
     *,
     sectors: int | None = None,
     hours: float = 8766.0,
+    air_density: Values | None = None,
     dim: Hashable = "time",
     weights: Weights = None,
     **source: Unpack[Source],
@@ -122,6 +123,10 @@ def energy(
         Split the yield among this many equal sectors, the first centred on north.
     hours : float
         The length of the year; by default 365.25 days.
+    air_density : float or DataArray, optional
+        The site's, in kg/m³, for a curve that holds at 1.225. Speeds are scaled by the cube root of
+        their ratio, as IEC 61400-12-1 does for turbines that pitch. One along `dim` is applied
+        sample by sample, and where it is missing its mean stands in.
     dim, weights : optional
         As in `jdf`.
     speed, direction, u, v, units : optional
@@ -137,10 +142,21 @@ def energy(
     coords = {} if sectors is None else {"sector": sector_arcs(sectors)[0]["sector"].variable}
     hats = CurveWeights(tuple(speeds), None if sectors is None else SectorSharing(sectors))
     cells = Cells.find(obj, dim, source, directional=sectors is not None, weights=weights)
-    found = cells.result(None, cells.run(hats), {}, coords)
+    scale = None if air_density is None else _speed_scale(cells, air_density)
+    found = cells.result(None, cells.run(hats, scale), {}, coords)
     along = [(CURVE_POINT,)] * 2
     yearly = apply(np.vecdot, _with_account(found, "weights"), powers * hours, core_dims=along)
     return answer(yearly, "energy", "yearly energy yield", f"{units} h").assign_attrs(found.attrs)
+
+
+def _speed_scale(cells: Cells, air_density: Values) -> xr.Variable:
+    """Return the factor by which the air's density changes each sample's speed."""
+    scale = speed_factor_of(air_density)
+    if cells.dim in scale.dims:
+        scale = scale.fillna(scale.variable.mean([cells.dim]))
+    else:
+        scale = scale.expand_dims({cells.dim: cells.wind.template.sizes[cells.dim]})
+    return cells.per_sample("air_density", scale)
 
 
 def _with_account(found: xr.Dataset, name: str) -> xr.DataArray:

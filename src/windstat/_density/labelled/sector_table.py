@@ -43,7 +43,8 @@ def sector_table(
         ``wdfreq`` on (..., sector), which adds up to 1, and ``wsfreq`` on (..., sector, wsbin),
         which adds up to 1 in each sector that is not empty. The edges are ``sector_floor``,
         ``sector_ceil``, ``wsfloor`` and ``wsceil``. ``calm_fraction`` and ``overflow_fraction``
-        are the density's, and the coordinate ``caution`` marks cells that need more bins.
+        are the density's, and the coordinate ``caution`` has its cautions and marks cells that
+        need more bins.
     """
     surface, arcs = Surface(jdf), sector_arcs(sectors)
     top = surface.grid_speeds[-1] if max_speed is None else positive("max_speed", max_speed)
@@ -68,6 +69,8 @@ def sector_table(
     caution.attrs = {"long_name": output.long_name, "units": output.units, **output.attrs}
     if not is_lazy(caution):
         warn_of_cautions(caution)
+    if "caution" in jdf:
+        caution = caution.copy(data=(caution | jdf["caution"].variable.astype(np.int32)).data)
     coords = table_coords(sectors, edges) | {"caution": caution}
     return conforming(make_result("sector_table", variables, settings).assign_coords(coords))
 

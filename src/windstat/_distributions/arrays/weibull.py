@@ -49,7 +49,12 @@ def by_wasp(samples: Samples) -> Weibull:
     v = samples.values
     mean, mean_cube = samples.mean_of(v), samples.mean_of(v * v * v)
     samples = spread(samples) if samples.resolution.any() else samples
-    target = np.log(-np.log(samples.mean_of(samples.values > mean[:, None])))
+    return wasp_weibull(mean, mean_cube, samples.mean_of(samples.values > mean[:, None]))
+
+
+def wasp_weibull(mean: np.ndarray, mean_cube: np.ndarray, above: np.ndarray) -> Weibull:
+    """Return the Weibull that has this mean cube, and the share `above` of its time over `mean`."""
+    target = np.log(-np.log(above))
     skew = np.log(mean_cube / mean**3) / 3
 
     def excess(log_k: np.ndarray) -> np.ndarray:

@@ -58,7 +58,7 @@ def read_record(document: Document, layout: Layout, options: Options, known: Set
     body = load(layout, [*wind, *spares, *when, *who, *layout.having(*_OTHER_ROLES)], options, log)
     times = read_times(body, when)
     if times is not None:
-        body, times = _without_remarks(body, times, wind)
+        body, times = without_remarks(body, times, wind)
     facts, listed = station_facts(layout.preamble, layout.provider)
     if not who:
         _check_one_station(layout, facts)
@@ -90,7 +90,7 @@ def _check_one_station(layout: Layout, facts: Facts) -> None:
                 )
 
 
-def _without_remarks(body: Body, times: Times, wind: list[Column]) -> tuple[Body, Times]:
+def without_remarks(body: Body, times: Times, wind: list[Column]) -> tuple[Body, Times]:
     """Leave out the rows that have no time, if they are remarks and not data."""
     timeless = pd.isna(times.local)
     if not timeless.any():

@@ -11,11 +11,7 @@ from windstat._core.arrays.arguments import one_of
 from windstat._core.labelled.blocks import apply_cells
 from windstat._core.labelled.chunks import is_lazy, with_whole
 from windstat._core.labelled.results import KINDS, described, kind_of, make_result
-from windstat._core.labelled.time import time_dim
-from windstat._core.labelled.units import without_pint
-from windstat._quality.arrays.flags import Channel, Flag, flag_cells
-from windstat._quality.labelled.clock import row_seconds
-from windstat._quality.labelled.sensors import (
+from windstat._core.labelled.sensors import (
     Names,
     Sensor,
     converted,
@@ -23,9 +19,14 @@ from windstat._quality.labelled.sensors import (
     may_be_speed,
     measured,
 )
+from windstat._core.labelled.time import time_dim
+from windstat._core.labelled.units import without_pint
+from windstat._quality.arrays.flags import Channel, Flag, flag_cells
+from windstat._quality.labelled.clock import row_seconds
 
 TESTS = {str(flag.name).lower(): flag.value for flag in Flag}
 NOT_CHECKED = "not checked: no test applies to this variable"
+_TESTED = ("speed", "direction", "u", "v", "std", "extreme")
 
 
 def check(
@@ -139,7 +140,8 @@ def _remark(sensor: Sensor | None) -> dict[str, str]:
 def _sensors(
     ds: xr.Dataset, dim: Hashable, given: dict[str, Names], *, lone: bool
 ) -> dict[Hashable, Sensor]:
-    sensors = find_sensors(ds, dim, given)
+    found = find_sensors(ds, dim, given)
+    sensors = {name: sensor for name, sensor in found.items() if sensor.role in _TESTED}
     if lone and not sensors and all(map(may_be_speed, ds.data_vars.values())):
         sensors = find_sensors(ds, dim, {"speed": tuple(measured(ds, dim))})
     if not sensors:
@@ -148,6 +150,10 @@ def _sensors(
             f"({', '.join(map(repr, ds.data_vars)) or 'none'}). Name the sensors with speed= and "
             "direction=, or with u= and v=."
         )
+    # The highest thermometer is nearest to the cups.
+    heights = {n: np.nan_to_num(s.height) for n, s in found.items() if s.role == "temperature"}
+    if heights:
+        sensors[max(heights, key=heights.__getitem__)] = Sensor("temperature")
     return sensors
 
 

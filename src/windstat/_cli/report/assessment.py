@@ -1,0 +1,232 @@
+"""From a mast to a long-term yield: the figures and pictures of the assessment."""
+
+import math
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtri
+
+from windstat._cli.report.station import png
+from windstat._cli.tables import status_name
+from windstat._core.labelled.cautions import describe_cautions
+from windstat._core.labelled.sensors import Sensor, find_sensors
+from windstat._core.labelled.time import time_dim
+from windstat._site.arrays.profile import LEAST_SPAN
+from windstat._site.arrays.turbulence import CATEGORIES
+from windstat._site.labelled.mast import Mast
+
+_ROLES = {"speed": "anemometer", "direction": "vane", "u": "eastward wind", "v": "northward wind"}
+# Assumed standard errors. Of the speed: a calibrated, well mounted cup. Of the exponent: on
+# BrightWind's mast it is 0.036 higher above 60 m than below it. Of a year's mean speed: the custom,
+# where the reference is too short to show it.
+_INSTRUMENT, _EXPONENT, _GIVEN_EXPONENT, _USUAL_YEAR = 0.02, 0.04, 0.08, 0.06
+_FEWEST_YEARS, _LIFETIME = 5, 20
+_NUDGE = 0.01  # the change of speed that measures the yield's sensitivity
+_HOURS = 8766
+
+
+class Settings(NamedTuple):
+    """What the user chose. Each is None if it was left open."""
+
+    hub_height: float | None
+    exponent: float | None
+    air_density: float | None
+    calm: float
+    log: Any
+
+
+@dataclass
+class Assessment:
+    """What the page says. Results are as the library returns them, or None if they do not apply."""
+
+    period: str
+    sensors: list[dict[str, Any]]
+    levels: list[tuple[float, float, float]] = field(default_factory=list)
+    height: float = math.nan
+    measured_mean: float = math.nan
+    mean_speed: float = math.nan
+    power_density: float = math.nan
+    air_density: float = 1.225
+    air_density_source: str = "assumed, as the record has no temperature and pressure"
+    years: float = math.nan
+    shear: dict[str, float] | None = None
+    turbulence: dict[str, Any] | None = None
+    long_term: dict[str, Any] | None = None
+    energy: dict[str, Any] | None = None
+    cautions: list[str] = field(default_factory=list)
+    pictures: dict[str, str] = field(default_factory=dict)
+
+
+def assess(
+    raw: xr.Dataset, reference: xr.Dataset | None, curve: xr.DataArray | None, settings: Settings
+) -> Assessment:
+    """Clean a mast's record, bring it to the hub and to the long term, and estimate the yield."""
+    dim, record = time_dim(raw), raw.windstat.clean(settings.log)
+    index, sensors = raw.indexes[dim], find_sensors(raw, dim, {})
+    page = Assessment(
+        f"{str(index.min())[:10]} to {str(index.max())[:10]}",
+        [_sensor_row(name, one, raw, record) for name, one in sensors.items() if _is_listed(one)],
+    )
+    mast = Mast.find(record, dim, {})
+    page.height = settings.hub_height or mast.heights[-1]
+    hub = record.windstat.at_height(page.height, exponent=settings.exponent)
+    if not hub["wind_speed"].count():
+        raise ValueError("No speed is left after cleaning. Look at the record with check().")
+    page.measured_mean = float(hub["wind_speed"].mean())
+    caution = _describe_mast(page, record, mast, hub)
+    _add_air_density(page, record, sensors, settings.air_density)
+    climate = hub if reference is None else _long_term(page, hub, reference)
+    speed = climate["wind_speed"]
+    page.mean_speed, page.years = float(speed.mean()), _years(speed)
+    power = speed.windstat.power_density(page.air_density)
+    page.power_density, caution = float(power), caution | power["caution"].variable
+    if "wind_from_direction" in climate and climate["wind_from_direction"].count():
+        jdf = climate.windstat.jdf(calm=settings.calm)
+        page.pictures["rose"] = png(partial(climate.windstat.plot.rose, calm=settings.calm))
+        page.pictures["density"], caution = (
+            png(jdf.windstat.plot),
+            caution | jdf["caution"].variable,
+        )
+    page.cautions += describe_cautions(caution)
+    if reference is None and page.years < 0.9:
+        page.cautions.append("The record is under a year long, so some seasons are missing.")
+    if curve is not None:
+        page.energy = _energy(page, climate, curve, _errors(page, climate, settings))
+    return page
+
+
+def _is_listed(sensor: Sensor) -> bool:
+    return sensor.role not in ("std", "extreme", "intensity")
+
+
+def _sensor_row(name: Any, sensor: Sensor, raw: xr.Dataset, clean: xr.Dataset) -> dict[str, Any]:
+    counts = {cause: int(clean.get(f"{cause}_{name}_count", 0)) for cause in ("logged", "flagged")}
+    return counts | {
+        "name": name,
+        "role": _ROLES.get(sensor.role, sensor.role.replace("_", " ")),
+        "height": sensor.height,
+        "boom": sensor.boom,
+        "kept": int(clean[name].count()) / raw[name].size,
+    }
+
+
+def _describe_mast(
+    page: Assessment, record: xr.Dataset, mast: Mast, hub: xr.Dataset
+) -> xr.Variable:
+    """Add the levels, the shadow, the shear and the turbulence, and return their cautions."""
+    caution = hub["caution"].variable
+    for level in reversed(mast.levels):
+        share = int(level.speed.count()) / level.speed.size
+        page.levels.append((level.height, float(level.speed.mean()), share))
+    if mast.vanes and any(len(level.cups) > 1 for level in mast.levels):
+        page.pictures["shadow"] = png(record.windstat.plot.shadow)
+    if mast.heights[-1] >= LEAST_SPAN * mast.heights[0]:
+        shear = record.windstat.shear()
+        names = ("exponent", "roughness_length", "veer")
+        page.shear = {name: float(shear.get(name, math.nan)) for name in names}
+        page.pictures["profile"] = png(shear.windstat.plot)
+        by = ("sector", "hour") if mast.vanes else "hour"
+        page.pictures["shear"] = png(record.windstat.shear(by).windstat.plot)
+    if "wind_speed_std" in hub:
+        found = hub.windstat.turbulence()
+        page.turbulence = {str(name): float(v) for name, v in found.items() if not v.ndim}
+        page.turbulence["name"] = ["not known", *CATEGORIES, "S"][int(found["category"])]
+        page.pictures["turbulence"] = png(found.windstat.plot)
+        caution = caution | found["caution"].variable
+    return caution
+
+
+def _add_air_density(
+    page: Assessment, record: xr.Dataset, sensors: dict[Any, Sensor], given: float | None
+) -> None:
+    if given is not None:
+        page.air_density, page.air_density_source = given, "as given"
+    elif {"temperature", "pressure"} <= {sensor.role for sensor in sensors.values()}:
+        density = record.windstat.air_density(page.height)
+        page.air_density = float(density.mean())
+        page.air_density_source = f"the mean at that height {density.attrs['comment']}"
+
+
+def _long_term(page: Assessment, hub: xr.Dataset, reference: xr.Dataset) -> xr.Dataset:
+    found = hub.windstat.long_term(reference).compute()
+    if cells := found["status"].sizes:
+        raise ValueError(
+            f"The reference has several points along {next(iter(cells))!r}, and the mast has no "
+            "position to choose one by. Give a reference of one point."
+        )
+    if found["status"]:
+        raise ValueError(f"The reference cannot be fitted: {status_name(found['status'])}.")
+    index = found.indexes[time_dim(found)]
+    page.long_term = {str(name): float(v) for name, v in found.items() if not v.ndim}
+    page.long_term["period"] = f"{str(index.min())[:10]} to {str(index.max())[:10]}"
+    page.pictures["long_term"] = png(partial(found.windstat.plot.long_term, hub))
+    return found
+
+
+def _years(speed: xr.DataArray) -> float:
+    times = speed.indexes[time_dim(speed)].sort_values()
+    step = np.median([gap.total_seconds() for gap in times[1:2000] - times[:-1][:1999]])
+    return int(speed.count()) * float(step) / 3600 / _HOURS
+
+
+def _errors(
+    page: Assessment, climate: xr.Dataset, settings: Settings
+) -> tuple[list[tuple[str, str, float]], float]:
+    """List the relative standard errors of the mean speed, and return that of a single year."""
+    speed = climate["wind_speed"]
+    years = speed.groupby(f"{time_dim(speed)}.year")
+    means = years.mean().where(years.count() >= 0.9 * years.count().max())
+    is_known = int(means.count()) >= _FEWEST_YEARS
+    yearly = float(means.std(ddof=1) / means.mean()) if is_known else _USUAL_YEAR
+    source = f"from {int(means.count())} years" if is_known else "assumed"
+    full = [
+        height for height, _, share in page.levels if 2 * share >= max(s for *_, s in page.levels)
+    ]
+    reach = min(abs(math.log(page.height / height)) for height in full)
+    exponent = _EXPONENT if settings.exponent is None else _GIVEN_EXPONENT
+    errors = [
+        ("Anemometers and their mounting", "assumed", _INSTRUMENT),
+        ("Change of height", f"an error of {exponent} in the exponent, assumed", exponent * reach),
+    ]
+    if page.long_term:
+        relative = page.long_term["uncertainty"] / page.mean_speed
+        errors.append(("Long-term fit", "from held-out blocks and missing seasons", relative))
+    how = f"{yearly:.1%} a year, {source}"
+    errors.append((f"Climate of these {page.years:.1f} years", how, yearly / math.sqrt(page.years)))
+    return [
+        *errors,
+        (f"Climate of the next {_LIFETIME}", how, yearly / math.sqrt(_LIFETIME)),
+    ], yearly
+
+
+def _energy(
+    page: Assessment,
+    climate: xr.Dataset,
+    curve: xr.DataArray,
+    errors: tuple[list[tuple[str, str, float]], float],
+) -> dict[str, Any]:
+    """Return the yield in MWh, and what is exceeded nine times in ten if errors are normal."""
+    speed, (listed, yearly) = climate["wind_speed"], errors
+    low, p50, high = (
+        float((speed * factor).windstat.energy(curve, air_density=page.air_density)) / 1000
+        for factor in (1 - _NUDGE, 1, 1 + _NUDGE)
+    )
+    if not p50 > 0:
+        raise ValueError("The power curve gives no energy in this wind. Check its speeds' unit.")
+    sensitivity = abs(high - low) / (2 * _NUDGE * p50)
+    shares = [share for *_, share in listed]
+    total, one_year = math.hypot(*shares), math.hypot(*shares[:-1], yearly)
+    return {
+        "p50": p50,
+        "p90": p50 * max(1 - ndtri(0.9) * sensitivity * total, 0),
+        "p90_one_year": p50 * max(1 - ndtri(0.9) * sensitivity * one_year, 0),
+        "rated": float(curve.max()),
+        "capacity_factor": 1000 * p50 / _HOURS / float(curve.max()),
+        "sensitivity": sensitivity,
+        "errors": listed,
+        "total": total,
+        "lifetime": _LIFETIME,
+    }

@@ -1,0 +1,104 @@
+"""``jdf.windstat.to_pywake()``: a wind climate for PyWake's ``XRSite``."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from windstat._core.arrays.arguments import positive
+from windstat._core.labelled.cautions import computed, warn_user
+from windstat._core.labelled.results import kind_of, require_kind
+from windstat._io.metric_grid import metric_points, require_only, square_grid
+
+_LEAST_COUNT = 10  # samples that give a bin's turbulence
+
+
+def to_pywake(
+    jdf: xr.Dataset,
+    *,
+    sectors: int = 36,
+    speed_step: float = 1.0,
+    turbulence: float | xr.Dataset = 0.1,
+    crs: Any = None,
+) -> xr.Dataset:
+    """Return the wind climate as the Dataset that ``py_wake.site.XRSite`` takes.
+
+    It holds probabilities and not Weibull fits. Each speed's probability is shared between the two
+    nearest of ``ws``, so the yield is exact for a power curve that is linear between them. PyWake
+    then runs on ``ws`` or on an unbroken part of it.
+
+    Parameters
+    ----------
+    sectors : int
+        The number of equal sectors, the first centred on north.
+    speed_step : float
+        The spacing of ``ws`` in m/s.
+    turbulence : float or Dataset
+        The ambient intensity, or a result of `turbulence` for one site. The default is a
+        placeholder, which matters to wakes and not to one turbine's yield.
+    crs : str, int or pyproj.CRS, optional
+        The projection of a grid. By default its own, or for longitude and latitude the UTM zone. A
+        grid that is not square in it takes the nearest cell at each node.
+
+    Returns
+    -------
+    Dataset
+        ``P`` on (wd, ws) and ``TI``, in memory. A grid adds ``x`` and ``y`` in m and the attribute
+        ``crs``, heights add ``h``, and stations add ``i``, one for each turbine.
+
+    Examples
+    --------
+    >>> site = py_wake.site.XRSite(jdf.windstat.to_pywake())  # doctest: +SKIP
+    """
+    require_kind(jdf, "joint_density", caller="to_pywake")
+    step, jdf = positive("speed_step", speed_step), in_memory(jdf)
+    jdf = jdf.squeeze([dim for dim, size in jdf["status"].sizes.items() if size == 1])
+    speeds = step * np.arange(np.ceil(float(jdf["speed"][-1]) / step) + 1)
+    hats = xr.DataArray(np.eye(speeds.size), {"speed": speeds}, ("_node", "speed"))
+    share = jdf.windstat.energy(hats, sectors=sectors, hours=1)
+    coords = {"wd": share["sector"].values, "ws": speeds}
+    names = {"sector": "wd", "_node": "ws", "height": "h", "_x": "x", "_y": "y"}
+    values, attrs = share.variable, {}
+    cells = [dim for dim in jdf["status"].dims if dim != "height"]
+    if "height" in values.dims:
+        order = np.argsort(jdf["height"].values)
+        values, coords["h"] = values.isel(height=order), jdf["height"].values[order]
+    if len(cells) == 1:
+        names[str(cells[0])], coords["i"] = "i", np.arange(jdf.sizes[cells[0]])
+    elif cells:
+        points = metric_points(jdf, crs)
+        require_only([dim for dim in cells if dim not in points.x.dims], "A site of PyWake")
+        if points.x.ndim == 1:
+            require_only(cells[1:], "A site of PyWake")
+        grid = square_grid(points)
+        values, coords = values.isel(grid.cells), coords | {"x": grid.x, "y": grid.y}
+        attrs = {} if points.crs is None else {"crs": points.crs.to_string()}
+    values = xr.Variable([names.get(str(dim), dim) for dim in values.dims], values.values)
+    values = values.transpose("i", "x", "y", "h", "wd", "ws", missing_dims="ignore")
+    values.attrs = {"long_name": "probability of the sector and the speed", "units": "1"}
+    return xr.Dataset({"P": values, "TI": _intensity(turbulence, speeds)}, coords, attrs)
+
+
+def in_memory(jdf: xr.Dataset) -> xr.Dataset:
+    """Compute a joint density for a format that has no place for its cautions or its status."""
+    jdf = computed(jdf) if "caution" in jdf else jdf.compute()
+    if (empty := int((jdf["status"] != 0).sum())) == jdf["status"].size:
+        raise ValueError("The joint density has no valid samples, so there is nothing to export.")
+    if empty:
+        warn_user(f"{empty:,} of {jdf['status'].size:,} cells have no wind climate. See status.")
+    return jdf.compute()
+
+
+def _intensity(turbulence: float | xr.Dataset, speeds: np.ndarray) -> xr.Variable:
+    attrs = {"long_name": "ambient turbulence intensity", "units": "1"}
+    if not isinstance(turbulence, xr.Dataset):
+        if positive("turbulence", turbulence) >= 1:
+            raise ValueError(f"turbulence must be a share, such as 0.1; got {turbulence!r}.")
+        return xr.Variable((), float(turbulence), attrs)
+    if kind_of(turbulence) != "turbulence" or turbulence["status"].size != 1:
+        raise ValueError("turbulence must be a number, or a result of turbulence() for one site.")
+    table = turbulence.squeeze().compute()
+    if not (known := table["count"].values >= _LEAST_COUNT).any():
+        raise ValueError("The result of turbulence() has too few samples. Pass a number.")
+    values = np.interp(speeds, table["speed"].values[known], table["intensity"].values[known])
+    return xr.Variable("ws", values, attrs)

@@ -1,0 +1,1 @@
+"""From a mast to the long term: profiles, shear, turbulence and air density."""

@@ -1,0 +1,76 @@
+"""The wind at one height from the wind at two others, sample by sample. NaN is missing."""
+
+import math
+
+import numpy as np
+
+from windstat._core.kernels.compile import vector_kernel
+from windstat._core.kernels.elementary import arctan_in_turns, exp, log
+from windstat._core.kernels.samples import MAX_SPEED
+
+# In m/s. The ratio of two light winds is noise, and their difference is not. So the power law
+# gives way to the logarithmic one as the slower wind falls from the second speed to the first.
+_CALM, _STEADY = 0.5, 2.0
+# In degrees. Levels that differ by more are in different flows, or a vane is misaligned.
+_MOST_TURN = 45.0
+
+
+@vector_kernel
+def fill_lengths(u: np.ndarray, v: np.ndarray, speed: np.ndarray) -> None:
+    """Write the length of each vector, or NaN if that is impossible."""
+    for i in range(len(speed)):
+        length = math.sqrt(u[i] * u[i] + v[i] * v[i])
+        speed[i] = length if length <= MAX_SPEED else np.nan
+
+
+@vector_kernel
+def fill_directions(u: np.ndarray, v: np.ndarray, speed: np.ndarray, out: np.ndarray) -> None:
+    """Write where each vector comes from, to within 1e-4°, or NaN unless its `speed` is above 0."""
+    quarter, half, whole = np.float32(90), np.float32(180), np.float32(360)
+    for i in range(len(out)):
+        east, north = np.float32(abs(u[i])), np.float32(abs(v[i]))
+        angle = whole * arctan_in_turns(min(east, north) / max(east, north))
+        angle = quarter - angle if east > north else angle
+        angle = half - angle if v[i] > 0 else angle
+        angle = whole - angle if u[i] > 0 else angle
+        angle = angle if angle < whole else np.float32(0)
+        out[i] = angle if speed[i] > 0 else np.float32(np.nan)
+
+
+@vector_kernel
+def fill_speeds(
+    near: np.ndarray,
+    far: np.ndarray,
+    share: float,
+    power: float,
+    least: float,
+    most: float,
+    out: np.ndarray,
+) -> None:
+    """Write the speed at z, where `share` is ln(z / z_near) / ln(z_far / z_near).
+
+    The power law gives near (far / near)**share, and the logarithmic law near + (far - near) share.
+    `power` is 1 for the first and 0 for the second. Beyond the two levels, the speed stays within
+    `least` and `most` times `near`.
+    """
+    for i in range(len(out)):
+        a, b = np.float64(near[i]), np.float64(far[i])
+        weight = power * min(max((min(a, b) - _CALM) * (1 / (_STEADY - _CALM)), 0.0), 1.0)
+        by_power = a * exp(share * log(max(b, _CALM) / max(a, _CALM)))
+        by_log = a + (b - a) * share
+        speed = by_log + weight * (by_power - by_log)
+        speed = min(max(speed, least * a), most * a) if share < 0 else speed
+        out[i] = speed if a + b >= 0 else np.nan
+
+
+@vector_kernel
+def fill_turned(near: np.ndarray, far: np.ndarray, share: float, out: np.ndarray) -> None:
+    """Write the direction that lies `share` of the shorter way from `near` to `far`."""
+    whole, part = np.float32(360), np.float32(share)
+    limit = np.float32(_MOST_TURN if share < 0 else 360)
+    for i in range(len(out)):
+        turn = far[i] - near[i]
+        turn -= whole * np.floor(turn * np.float32(1 / 360) + np.float32(0.5))
+        angle = near[i] + (np.float32(0) if abs(turn) > limit else part * turn)
+        angle -= whole * np.floor(angle * np.float32(1 / 360))
+        out[i] = np.float32(0) if (angle >= whole) | (angle < 0) else angle

@@ -1,0 +1,1 @@
+"""Dimensions, units, metadata and chunks, on xarray and dask."""

@@ -1,0 +1,155 @@
+"""``mast.windstat.air_density()``: from temperature, pressure and humidity."""
+
+import re
+from collections.abc import Hashable
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from windstat._core.arrays.arguments import non_negative
+from windstat._core.labelled.blocks import apply_blocks
+from windstat._core.labelled.chunks import is_lazy
+from windstat._core.labelled.results import described
+from windstat._core.labelled.sensors import Sensor, find_sensors, in_celsius
+from windstat._core.labelled.time import optional_time_dim
+from windstat._core.labelled.units import in_metres, without_pint
+from windstat._site.arrays.air import moist_density, pascals
+from windstat._site.labelled.record import HEIGHT_ATTRS
+
+_SCREEN = 2.0  # m; the height of an instrument that states none
+_SEA_LEVEL = 101_325.0  # Pa
+_PASCALS = {
+    "pa|pascals?": 1.0,
+    "hpa|hectopascals?|mb|mbars?|millibars?": 100.0,
+    "kpa|kilopascals?": 1000.0,
+    "bars?": 1e5,
+    "inhg": 3386.39,
+    "mmhg|torr": 133.322,
+    "atm": _SEA_LEVEL,
+}
+_MOISTURE = ("humidity", "dew_point", "specific_humidity")
+
+
+def air_density(
+    obj: xr.Dataset,
+    height: float | None = None,
+    *,
+    temperature: str | None = None,
+    pressure: str | None = None,
+    humidity: str | None = None,
+    elevation: float | xr.DataArray | None = None,
+    dim: Hashable = "time",
+) -> xr.DataArray:
+    """Return the density of the air at each step, for `power_density` and `energy`.
+
+    It is ((p - e) / 287.05 + e / 461.5) / T, with the vapour's pressure e from a relative humidity,
+    a dew point or a specific humidity. With none of those the air is dry, and in a gap of one it
+    is half saturated.
+
+    Parameters
+    ----------
+    height : float, optional
+        In m above the ground, reached by a lapse of 6.5 K/km. By default the thermometer's.
+    temperature, pressure, humidity : str, optional
+        The variables. By default they are found by CF ``standard_name`` or their usual names, and
+        of several the one nearest to `height` is taken, or else the highest. The pressure must be
+        the site's own, and not reduced to sea level.
+    elevation : float or DataArray, optional
+        The ground's height above the sea in m, for a record with no barometer. The pressure is then
+        1013.25 hPa at sea level, which is right within about 1% in the mean.
+    dim : str
+        The time dimension.
+
+    Returns
+    -------
+    DataArray
+        In kg/m³, and NaN where the temperature or the pressure is missing or impossible. Lazy if
+        the input is.
+
+    References
+    ----------
+    Alduchov, O. A. and Eskridge, R. E. (1996). Improved Magnus form approximation of saturation
+    vapor pressure. Journal of Applied Meteorology 35, 601-609.
+
+    Examples
+    --------
+    >>> hub.windstat.energy(curve, air_density=mast.windstat.air_density(100))  # doctest: +SKIP
+    """
+    if not isinstance(obj, xr.Dataset):
+        raise TypeError("air_density() needs a Dataset with a temperature and a pressure.")
+    given = {"temperature": temperature, "pressure": pressure, "humidity": humidity}
+    sensors = find_sensors(obj, optional_time_dim(obj, dim), given)
+    height = None if height is None else non_negative("height", height)
+    thermometer, barometer, *wet = (
+        _nearest(sensors, role, height) for role in ("temperature", "pressure", *_MOISTURE)
+    )
+    listed = ", ".join(map(repr, obj.data_vars))
+    if thermometer is None:
+        raise ValueError(f"Found no air temperature among {listed}. Name it with temperature=.")
+    if (barometer is None) == (elevation is None):
+        raise ValueError(
+            f"Found no air pressure among {listed}. Name it with pressure=, or pass the site's "
+            "elevation= in m."
+            if barometer is None
+            else f"elevation= is for a record with no pressure, and this has {barometer!r}."
+        )
+    levels = {name: float(np.nan_to_num(sensors[name].height, nan=_SCREEN)) for name in sensors}
+    target = levels[thermometer] if height is None else height
+    if barometer is None:
+        ground = elevation if isinstance(elevation, xr.DataArray) else xr.DataArray(elevation)
+        air, above = xr.DataArray(_SEA_LEVEL), in_metres(ground) + target
+    else:
+        air, above = _in_pascals(obj[barometer]), xr.DataArray(target - levels[barometer])
+    kind, hygrometer = next(((k, n) for k, n in zip(_MOISTURE, wet, strict=True) if n), ("", None))
+    moisture = xr.DataArray(0.0) if hygrometer is None else _moisture(obj[hygrometer], kind)
+    arrays = (
+        in_celsius(obj[thermometer]),
+        air,
+        moisture,
+        xr.DataArray(target - levels[thermometer]),
+    )
+    (density,) = apply_blocks(partial(moist_density, kind), *arrays, above, dtypes=[float])
+    used = ", ".join(str(name) for name in (thermometer, barometer, hygrometer) if name)
+    if not is_lazy(density) and density.size and density.isnull().all():
+        raise ValueError(f"No step of {used} is possible weather. Check their 'units' attributes.")
+    comment = f"from {used}" + "; dry air" * (hygrometer is None)
+    density = described(
+        density, "air density", "kg m-3", standard_name="air_density", comment=comment
+    )
+    if "height" not in density.dims:
+        density = density.assign_coords(height=((), target, HEIGHT_ATTRS))
+    return density.rename("air_density")
+
+
+def _nearest(sensors: dict[Hashable, Sensor], role: str, height: float | None) -> Hashable | None:
+    own = {n: np.nan_to_num(s.height, nan=_SCREEN) for n, s in sensors.items() if s.role == role}
+    wanted = max(own.values(), default=0) if height is None else height
+    return min(own, key=lambda name: abs(own[name] - wanted), default=None)
+
+
+def _in_pascals(pressure: xr.DataArray) -> xr.DataArray:
+    pressure = without_pint(pressure)
+    if not (unit := re.sub(r"[^a-z]", "", str(pressure.attrs.get("units", "")).lower())):
+        return apply_blocks(pascals, pressure.astype(float), dtypes=[float])[0]
+    for names, factor in _PASCALS.items():
+        if re.fullmatch(names, unit):
+            return pressure.astype(float) * factor
+    raise ValueError(
+        f"Unknown unit {pressure.attrs['units']!r} for {pressure.name!r}. Set its 'units' "
+        "attribute to one such as 'hPa' or 'Pa'."
+    )
+
+
+def _moisture(array: xr.DataArray, kind: str) -> xr.DataArray:
+    """Return a dew point in °C, or a humidity as a share."""
+    if kind == "dew_point":
+        return in_celsius(array)
+    array = without_pint(array)
+    unit = str(array.attrs.get("units", "")).strip().lower()
+    if kind == "specific_humidity":
+        return array / (1000 if unit.startswith("g") else 1)
+    # Air is never as dry as 1.1%, so a smaller number is a share.
+    return (
+        array / 100 if "%" in unit or "percent" in unit else array.where(array <= 1.1, array / 100)
+    )

@@ -1,0 +1,275 @@
+"""``mast.windstat.at_height()``: the record at hub height."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from functools import partial, reduce
+from numbers import Real
+from operator import or_
+from typing import NamedTuple, Unpack
+
+import numpy as np
+import xarray as xr
+
+from windstat._core.arrays.arguments import one_of, positive
+from windstat._core.kernels.status import Caution
+from windstat._core.labelled.blocks import apply_blocks
+from windstat._core.labelled.chunks import is_lazy
+from windstat._core.labelled.time import has_dates
+from windstat._core.labelled.units import in_metres
+from windstat._site.arrays import profile as profiles
+from windstat._site.arrays import shear as laws
+from windstat._site.arrays.moments import GROUP, POWER, SLOT
+from windstat._site.labelled import shear
+from windstat._site.labelled.level import bit
+from windstat._site.labelled.mast import Mast, Sensors, sensor_heights
+from windstat._site.labelled.record import make_record, stacked
+
+# Ratios of heights. Upwards it is the custom that a mast reach two thirds of the hub's height.
+_FAR_ABOVE, _FAR_BELOW = 1.5, 0.5
+_MOST_FAR = 0.1  # the share of the steps that may rest on far levels
+
+
+class Wind(NamedTuple):
+    """The wind at one height."""
+
+    speed: xr.DataArray
+    direction: xr.DataArray | None
+    std: xr.DataArray | None
+    caution: xr.Variable
+
+
+@dataclass(frozen=True)
+class Law:
+    """How to change height. A `parameter` is a given exponent or roughness length."""
+
+    name: str = "power"
+    groups: frozenset[str] = frozenset({"step"})
+    displacement: float = 0.0
+    parameter: xr.DataArray | None = None
+    from_height: xr.DataArray | None = None
+
+
+def at_height(
+    obj: xr.Dataset | xr.DataArray,
+    height: float | Sequence[float],
+    *,
+    by: shear.By = "step",
+    law: str | None = None,
+    exponent: float | xr.DataArray | None = None,
+    roughness: float | xr.DataArray | None = None,
+    from_height: float | xr.DataArray | None = None,
+    displacement: float = 0.0,
+    dim: Hashable = "time",
+    **sensors: Unpack[Sensors],
+) -> xr.Dataset:
+    """Return the record at another height, from the levels of `profile`.
+
+    By default each step follows the power law through its two best working levels: those on either
+    side, or else the nearest and one at least 1.3 times apart. Below 2 m/s that gives way to the
+    logarithmic law, and the exponent stays within -0.5 and 1. Where a mast has one level left, the
+    shear of that sector and hour stands in. The direction veers as it does between two vanes.
+
+    Parameters
+    ----------
+    height : float or list of float
+        In m above the ground. A list gives a dimension ``height``.
+    by : {"step", "overall", "sector", "hour", ("sector", "hour")}
+        Whose shear carries the wind from the nearest level, as in `shear`.
+    law : {"power", "log"}, optional
+        By default the power law, unless `roughness` is given.
+    exponent, roughness : float or DataArray, optional
+        The power law's exponent, or the logarithmic law's roughness length in m, instead of the
+        measured shear. A record of one level needs one of them.
+    from_height : float or DataArray, optional
+        The height in m of a record of one level, if it does not say.
+    displacement, dim, speed, direction, u, v, units : optional
+        As in `shear`.
+
+    Returns
+    -------
+    Dataset
+        A record of ``wind_speed`` in m/s and ``wind_from_direction``, with ``wind_speed_std`` of
+        the nearest level if there is one. Its coordinate ``caution`` passes on to what is computed
+        from it. Lazy if the input is.
+
+    Examples
+    --------
+    >>> era5.windstat.at_height(120).windstat.jdf()  # doctest: +SKIP
+    """
+    mast = Mast.find(obj, dim, sensors)
+    targets = [positive("height", one) for one in np.ravel(height).tolist() or [height]]
+    how = _law(law, by, displacement, exponent, roughness, from_height)
+    winds = [wind_at(mast, target, how) for target in targets]
+    like, names = winds[0].speed, ("wind_speed", "wind_from_direction", "wind_speed_std")
+    if np.ndim(height):
+        wind = {name: stacked([one[n] for one in winds], like) for n, name in enumerate(names)}  # type: ignore[misc]
+        caution = xr.Variable.concat([one.caution for one in winds], "height")
+    else:
+        parts, caution = zip(names, winds[0][:3], strict=True), winds[0].caution
+        wind = {name: None if array is None else array.variable for name, array in parts}
+    given = {"exponent": exponent, "roughness_length": roughness}
+    attrs = mast.attrs | {"law": how.name, "displacement": displacement}
+    attrs |= {name: value for name, value in given.items() if isinstance(value, Real)}
+    if how.parameter is None:
+        attrs["shear_by"] = " ".join(sorted(how.groups)) or "overall"
+    level = targets if np.ndim(height) else targets[0]
+    if (known := sensor_heights(like)) is not None:
+        like = like.drop_vars([known.name])
+    return make_record("at_height", wind, like, mast.dim, caution, height=level, attrs=attrs)
+
+
+def wind_at(mast: Mast, height: float, law: Law) -> Wind:
+    """Return the wind at one height."""
+    sources = _source_heights(mast, law)
+    is_level = all(bool(np.isclose(source, height).all()) for source in sources)
+    if law.parameter is None and not is_level:
+        shear.require_two_levels(mast)
+    if np.isnan(mast.heights[0]) and law.from_height is None and sources[0].isnull().all():
+        raise ValueError(
+            f"The height of {mast.template.name!r} is not known. Pass from_height= in m."
+        )
+    shear.above([height, *(float(source.min()) for source in sources)], law.displacement)
+    target, heights = height - law.displacement, [z - law.displacement for z in mast.heights]
+    by_step = law.parameter is None and law.groups == {"step"} and not is_level
+    pairs = profiles.ranked_pairs(heights, target)
+    used = sorted(set(pairs[0])) if by_step else profiles.nearest_first(heights, target)[:1]
+    if law.parameter is None and not by_step:
+        used = list(range(len(heights)))
+    caution = mast.caution(used) | bit(_is_far(mast, height, sources), Caution.FAR_EXTRAPOLATION)
+    if by_step and not mast.cups and not mast.stated_vanes:
+        arrays = [array for z in mast.heights for array in mast.components[z]]
+        fused = partial(profiles.from_components, heights, target, law.name)
+        dtype = np.result_type(*(array.dtype for array in arrays))
+        speed, direction = apply_blocks(fused, *arrays, dtypes=[dtype] * 2)
+        return Wind(speed, direction, None, caution)
+    if is_level:
+        speed = mast.levels[0].speed
+    elif by_step:
+        speeds = [level.speed for level in mast.levels]
+        speed = _apply(partial(profiles.speed_at, heights, target, law.name), speeds)
+        if mast.measured:
+            speed = speed.where(speed.notnull(), _scaled(mast, target, law, sources).variable)
+    else:
+        speed = _scaled(mast, target, law, sources)
+    return Wind(speed, _direction(mast, height), _deviation(mast, height), caution)
+
+
+def _law(
+    name: str | None,
+    by: shear.By,
+    displacement: float,
+    exponent: float | xr.DataArray | None,
+    roughness: float | xr.DataArray | None,
+    from_height: float | xr.DataArray | None,
+) -> Law:
+    if exponent is not None and roughness is not None:
+        raise ValueError("Pass either exponent= or roughness=; not both.")
+    implied = "power" if exponent is not None else "log" if roughness is not None else None
+    name = one_of("law", name or implied or "power", ("power", "log"))
+    if implied not in (None, name):
+        raise ValueError("exponent= belongs to law='power', and roughness= to law='log'.")
+    if exponent is not None and not isinstance(exponent, xr.DataArray):
+        if not (isinstance(exponent, Real) and abs(float(exponent)) <= 1):
+            raise ValueError(f"exponent must be a number from -1 to 1; got {exponent!r}.")
+        exponent = xr.DataArray(float(exponent))
+    parameter = exponent if roughness is None else _length("roughness", roughness)
+    if parameter is not None:
+        parameter = parameter.reset_coords(drop=True)
+    source = None if from_height is None else _length("from_height", from_height)
+    return Law(name, frozenset(shear.grouping(by)), displacement, parameter, source)
+
+
+def _length(name: str, value: float | xr.DataArray) -> xr.DataArray:
+    if not isinstance(value, xr.DataArray):
+        return xr.DataArray(positive(name, value))
+    length = in_metres(value).reset_coords(drop=True)
+    return length.where(length > 0)
+
+
+def _source_heights(mast: Mast, law: Law) -> list[xr.DataArray]:
+    """Return the height of each level, which in a network may differ from station to station."""
+    if law.from_height is not None:
+        if len(mast.heights) > 1:
+            raise ValueError(f"from_height= is for one level, and this has {mast.heights} m.")
+        return [law.from_height.compute()]
+    each = sensor_heights(mast.template) if len(mast.heights) == 1 else None
+    return [xr.DataArray(z) for z in mast.heights] if each is None else [each]
+
+
+def _is_far(mast: Mast, height: float, sources: list[xr.DataArray]) -> xr.Variable:
+    """Tell in which cells the height is far beyond the levels that work, at too many steps."""
+    reaches = [
+        [_FAR_ABOVE * z.variable >= height for z in sources],
+        [_FAR_BELOW * z.variable <= height for z in sources],
+    ]
+    if not mast.measured:
+        return ~(reduce(or_, reaches[0]) & reduce(or_, reaches[1]))
+    works = [level.speed.variable.notnull() for level in mast.levels]
+    high, low = (reduce(or_, map(xr.Variable.__and__, works, own)) for own in reaches)
+    steps = reduce(or_, works).sum(mast.dim)
+    return (high & low).sum(mast.dim) < (1 - _MOST_FAR) * steps
+
+
+def _scaled(mast: Mast, target: float, law: Law, sources: list[xr.DataArray]) -> xr.DataArray:
+    """Return the speed from the nearest working level, by a given or a mean profile."""
+    datum = max(float(source.max()) for source in sources) - law.displacement
+    if (slope := law.parameter) is None:
+        slope = _mean_slope(mast, law)
+    elif new := [d for d in slope.dims if d in ("sector", "hour") and d not in mast.template.dims]:
+        raise ValueError(f"The record has no dimension {new[0]!r}. Pass by={new[0]!r} instead.")
+    elif law.name == "log":
+        lowest = min(target, *(float(source.min()) - law.displacement for source in sources))
+        if not is_lazy(slope) and (slope >= lowest).any():
+            raise ValueError(f"roughness must be below every height, of which {lowest:g} m is one.")
+        slope = 1 / xr.apply_ufunc(np.log, datum / slope.where(slope < lowest), dask="allowed")
+    order = profiles.nearest_first(mast.heights, target + law.displacement)
+    levels = [a for n in order for a in (sources[n] - law.displacement, mast.levels[n].speed)]
+    (speed,) = apply_blocks(
+        partial(profiles.scaled, law.name, target, datum), slope, *levels, dtypes=[float]
+    )
+    return speed.transpose(*mast.template.dims, ...)
+
+
+def _mean_slope(mast: Mast, law: Law) -> xr.DataArray:
+    """Return at each step the slope of the mean profile of its sector and hour."""
+    groups = set(law.groups)
+    if groups == {"step"}:
+        known = {"sector": bool(mast.vanes), "hour": has_dates(mast.template, mast.dim)}
+        groups = {name for name, is_known in known.items() if is_known}
+    sums = shear.level_sums(mast, groups, shear.SECTORS, shear.MIN_SPEED)
+    (table,) = apply_blocks(
+        partial(laws.slope_table, shear.above(mast.heights, law.displacement), law.name),
+        xr.DataArray(sums),
+        dtypes=[float],
+        core_dims=[(GROUP, SLOT, "height", POWER)],
+        new_dims=[(GROUP, SLOT)],
+    )
+    direction = shear.top_direction(mast, groups)
+    return apply_blocks(
+        laws.slope_of_samples,
+        table,
+        xr.DataArray(shear.hours(mast, groups)),
+        xr.DataArray(np.nan) if direction is None else direction,
+        dtypes=[float],
+        core_dims=[(GROUP, SLOT), (), ()],
+    )[0]
+
+
+def _direction(mast: Mast, height: float) -> xr.DataArray | None:
+    if len(mast.vanes) < 2:
+        return mast.direction_near(height)
+    heights, directions = zip(*mast.vanes, strict=True)
+    return _apply(partial(profiles.direction_at, heights, height), directions)
+
+
+def _deviation(mast: Mast, height: float) -> xr.DataArray | None:
+    """Return the standard deviation of the nearest level, as it varies little with height."""
+    known = {level.height: level.std for level in mast.levels if level.std is not None}
+    if not known:
+        return None
+    return _apply(partial(profiles.nearest_value, list(known), height), list(known.values()))
+
+
+def _apply(function: partial[np.ndarray], arrays: Sequence[xr.DataArray]) -> xr.DataArray:
+    dtype = np.result_type(*(array.dtype for array in arrays))
+    return apply_blocks(function, *arrays, dtypes=[dtype])[0]

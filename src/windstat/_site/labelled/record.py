@@ -1,0 +1,81 @@
+"""Labelling the records that this topic returns, which go on to other methods."""
+
+from collections.abc import Hashable, Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+
+from windstat._core.arrays.statistic import Output, caution_output
+from windstat._core.labelled.cautions import warn_of_cautions
+from windstat._core.labelled.chunks import is_lazy
+from windstat._core.labelled.names import WIND_ATTRS
+from windstat._core.labelled.results import assemble
+from windstat._version import __version__
+
+HEIGHT_ATTRS = {
+    "standard_name": "height",
+    "long_name": "height above the ground",
+    "units": "m",
+    "positive": "up",
+}
+_ATTRS = WIND_ATTRS | {
+    "wind_speed_std": {"long_name": "standard deviation of speed within a step", "units": "m s-1"}
+}
+
+
+def labelled_output(values: xr.Variable, output: Output) -> xr.Variable:
+    """Give values the type and the attributes of an output."""
+    attrs = {"long_name": output.long_name, "units": output.units, **output.attrs}
+    return xr.Variable(values.dims, values.astype(output.dtype, copy=False).data, attrs)
+
+
+def stacked(arrays: Sequence[xr.DataArray | None], like: xr.DataArray) -> xr.Variable | None:
+    """Join levels along a last dimension "height". Those that are None are missing."""
+    if all(array is None for array in arrays):
+        return None
+    present = (xr.full_like(like, np.nan) if array is None else array for array in arrays)
+    joined = xr.Variable.concat([a.variable.set_dims(like.sizes) for a in present], "height")
+    joined = joined.transpose(*like.dims, "height")
+    return joined.chunk({"height": -1}) if is_lazy(joined) else joined
+
+
+def make_record(
+    maker: str,
+    wind: Mapping[str, xr.Variable | None],
+    like: xr.DataArray,
+    dim: Hashable | None,
+    caution: xr.Variable,
+    *,
+    height: float | Sequence[float] = np.nan,
+    extra: Mapping[str, xr.Variable] | None = None,
+    attrs: Mapping[str, object] | None = None,
+) -> xr.Dataset:
+    """Return a record with the coordinates of `like`, and warn of its cautions if it is computed.
+
+    The caution is a coordinate, so that it stays with each variable and through a resampling.
+    """
+    speed = wind["wind_speed"]
+    assert speed is not None
+    variables = {
+        name: xr.Variable(speed.dims, values.set_dims(speed.sizes).data, _ATTRS[name])
+        for name, values in wind.items()
+        if values is not None
+    }
+    cells = {name: size for name, size in speed.sizes.items() if name != dim}
+    caution = labelled_output(caution.set_dims(cells), caution_output())
+    if not is_lazy(speed):
+        caution = caution.copy()
+        warn_of_cautions(caution)
+    coords = {**like.coords.variables, "caution": caution}
+    about = {
+        "Conventions": "CF-1.10",
+        "title": "Wind record",
+        "history": f"Made by {maker}() of windstat {__version__}",
+        **(attrs or {}),
+    }
+    indexes = dict(like.xindexes)
+    if not np.isnan(height).all():
+        axis = xr.Coordinates({"height": (("height",) * np.ndim(height), height, HEIGHT_ATTRS)})
+        coords |= axis.variables
+        indexes |= axis.xindexes
+    return assemble({**variables, **(extra or {})}, coords, indexes, about)
