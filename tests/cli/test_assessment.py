@@ -53,6 +53,15 @@ def test_one_level_and_no_reference(run, record):
     assert "'station' by --select" in run("report", "many.nc", "--hub-height", "60")[2]
 
 
+def test_a_lidars_levels(run):
+    profile = windstat.synthetic_site(2, 1)[0].windstat.profile()
+    profile[["wind_speed"]].drop_vars("caution").to_netcdf("lidar.nc")
+    assert run("report", "lidar.nc", "--hub-height", "60")[0] == 0
+    page = Path("lidar_report.html").read_text("utf-8")
+    expected = float(profile.wind_speed.sel(height=60).mean())
+    assert number(page, "Measured mean speed at 60 m") == pytest.approx(expected, abs=0.006)
+
+
 @pytest.mark.parametrize(
     ("text", "is_guess"),
     [

@@ -23,7 +23,8 @@ def turbulent(reference_intensity):
 def test_intensities_are_those_of_pandas(no_compute):
     ds = turbulent(0.15)
     with no_compute():
-        lazy = ds.chunk(time=7000).windstat.turbulence(sectors=4)
+        lazy = ds.chunk(time=17_000).windstat.turbulence(sectors=4)
+    lazy = lazy.compute()
     rows = ds.to_dataframe().assign(
         speed=lambda d: d.Spd80m.round(), sector=lambda d: (d.Dir78m + 45) // 90 % 4 * 90
     )

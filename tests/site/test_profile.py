@@ -112,6 +112,13 @@ def test_a_lone_cup_behind_the_tower_is_a_caution_that_reaches_the_density():
     assert not cautions(ds.assign(Dir78m=ds.Dir78m - 130).windstat.profile())
 
 
+def test_vanes_that_disagree_are_a_caution():
+    ds, _ = levels(steps=300)
+    assert not cautions(ds.assign(Dir38m=(ds.Dir78m - 20) % 360).windstat.at_height(60))
+    with pytest.warns(CautionWarning, match="misaligned_vanes"):
+        ds.assign(Dir38m=(ds.Dir78m + 180) % 360).windstat.at_height(60)
+
+
 def test_a_lidar_with_numbered_levels():
     ds, _ = levels()
     profile = ds.windstat.profile()
@@ -134,8 +141,9 @@ def test_lazy_and_for_every_station(no_compute):
     masts = xr.concat([mast()[0], mast(booms=(("N", 90), ("S", 270)))[0]], "station")
     before = masts.copy(deep=True)
     with no_compute():
-        lazy = masts.chunk(time=2500, station=1).windstat.profile()
-    xr.testing.assert_allclose(lazy.compute(), masts.windstat.profile())
+        lazy = masts.chunk(time=3500, station=1).windstat.profile()
+    lazy = lazy.compute()
+    xr.testing.assert_allclose(lazy, masts.windstat.profile())
     assert_allclose(lazy.wind_speed[0], lazy.wind_speed[1])
     assert_array_equal(masts.to_array(), before.to_array())
 

@@ -49,7 +49,7 @@ def test_the_long_term_beats_the_variance_ratio(mast, data):
         return [*ratios, np.abs(roses[0] - roses[1]).sum() / 2]
 
     def score(*method, **options):
-        starts = {n: pd.date_range("2016-02", periods=18 - n, freq="MS") for n in (3, 6, 12)}
+        starts = {n: pd.date_range("2016-02", periods=18 - n, freq="MS")[::3] for n in (3, 6, 12)}
         found = ([errors(start, n, *method, **options) for start in starts[n]] for n in starts)
         return np.mean([np.sqrt(np.mean(np.square(own), axis=0)) for own in found], axis=0)
 

@@ -103,7 +103,8 @@ def _is_listed(sensor: Sensor) -> bool:
 
 
 def _sensor_row(name: Any, sensor: Sensor, raw: xr.Dataset, clean: xr.Dataset) -> dict[str, Any]:
-    counts = {cause: int(clean.get(f"{cause}_{name}_count", 0)) for cause in ("logged", "flagged")}
+    causes = ("logged", "flagged")
+    counts = {cause: int(np.sum(clean.get(f"{cause}_{name}_count", 0))) for cause in causes}
     return counts | {
         "name": name,
         "role": _ROLES.get(sensor.role, sensor.role.replace("_", " ")),

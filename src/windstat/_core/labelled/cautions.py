@@ -58,6 +58,8 @@ _ADVICE = {
     "Measure for longer",
     Caution.PREDICTED_STORMS: "the record is a long-term prediction, whose top speeds are drawn "
     "at random and are no storms. Take extremes from measurements",
+    Caution.MISALIGNED_VANES: "two vanes differ by more than the wind veers, so one is misaligned. "
+    "Correct its offset, or choose the other with direction=",
 }
 
 

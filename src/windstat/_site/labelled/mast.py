@@ -3,12 +3,14 @@
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial, reduce
+from itertools import pairwise
 from operator import or_
 from typing import Self, TypedDict, cast
 
 import numpy as np
 import xarray as xr
 
+from windstat._core.kernels.status import Caution
 from windstat._core.labelled.blocks import apply_blocks
 from windstat._core.labelled.cautions import carried_caution, warn_user
 from windstat._core.labelled.coords import load_metadata
@@ -26,9 +28,11 @@ from windstat._core.labelled.time import optional_time_dim
 from windstat._core.labelled.units import as_share, in_metres, in_metres_per_second
 from windstat._quality.labelled.check import check
 from windstat._site.arrays.profile import masked_directions, masked_speeds, nearest_value, to_polar
-from windstat._site.labelled.level import Cup, Level
+from windstat._site.labelled.level import Cup, Level, bit
 
 _SAME_LEVEL = 1.02  # Cups whose heights are within this ratio differ by under 0.5%.
+# In degrees, and degrees a metre. The vanes of BrightWind's mast are 7° apart over 40 m.
+_MOST_OFFSET, _MOST_VEER = 15.0, 0.3
 
 
 class Sensors(TypedDict, total=False):
@@ -105,7 +109,7 @@ class Mast:
         found = xr.Variable((), np.int32(0))
         for number in numbers:
             if self.measured:
-                found = found | self.levels[number].caution
+                found = found | self.levels[number].caution | self._misaligned
             if self.earlier is not None:
                 own = set(self.earlier.dims) - set(self.template.dims)
                 found = found | self.earlier.isel(dict.fromkeys(own, number))
@@ -118,6 +122,16 @@ class Mast:
         own, directions = zip(*self.vanes, strict=True)
         nearest = partial(nearest_value, own, height)
         return apply_blocks(nearest, *directions, dtypes=[directions[0].dtype])[0]
+
+    @cached_property
+    def _misaligned(self) -> xr.Variable:
+        """The caution for cells in which neighbouring vanes are far apart, most of the time."""
+        found, vanes = xr.Variable((), False), sorted(self.stated_vanes, key=lambda vane: vane[0])
+        for (low, below), (high, over) in pairwise(vanes):
+            apart = abs((over.variable - below.variable + 180) % 360 - 180)
+            limit = _MOST_OFFSET + _MOST_VEER * np.nan_to_num(abs(high - low))
+            found = found | (2 * (apart > limit).sum([self.dim]) > apart.count([self.dim]))
+        return bit(found, Caution.MISALIGNED_VANES)
 
     def _polar(self, height: float) -> tuple[xr.DataArray, ...]:
         u, v = self.components[height]
