@@ -97,18 +97,19 @@ class Grid:
         gain = 1.1 + rng.random(shape, np.float32) / 2
         arrays = {"u10": u, "v10": v, "u100": gain * (u + v / 10), "v100": gain * (v - u / 10)}
         self.ds = xr.Dataset({name: (("time", "y", "x"), own) for name, own in arrays.items()})
+        self.lazy = self.ds.chunk(time=730)
 
     def time_at_height(self):
         self.ds.windstat.at_height(120)
 
     def time_at_height_lazily(self):
-        self.ds.chunk(time=730).windstat.at_height(120).compute()
+        self.lazy.windstat.at_height(120).compute()
 
     def time_numpy(self):
         power_law(self.ds, 120)
 
     def track_tasks(self):
-        return len(self.ds.chunk(time=730).windstat.at_height(120).wind_speed.data.dask)
+        return len(self.lazy.windstat.at_height(120).wind_speed.data.dask)
 
 
 class Site:

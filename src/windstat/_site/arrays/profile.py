@@ -155,7 +155,10 @@ def _fill_speeds(
         return np.copyto(out, near)
     rise, span = (math.log(z / heights[pair[0]]) for z in (height, heights[pair[1]]))
     least, most = sorted(math.exp(rise * exponent) for exponent in _EXPONENTS)
-    return kernels.fill_speeds(near, far, rise / span, float(law == "power"), least, most, out)
+    powers = kernels.fill_single_powers if out.dtype == np.float32 else kernels.fill_powers
+    powers(near, far, rise / span, out)
+    terms = np.array([rise / span, law == "power", least, most], out.dtype)
+    return kernels.blend_laws(near, far, terms, out)
 
 
 def _fill_directions(

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from windstat._core.kernels.compile import vector_kernel
-from windstat._core.kernels.elementary import arctan_in_turns, exp, log
+from windstat._core.kernels.elementary import arctan_in_turns, exp, log, log_single
 from windstat._core.kernels.samples import MAX_SPEED
 
 # In m/s. The ratio of two light winds is noise, and their difference is not. So the power law
@@ -13,6 +13,8 @@ from windstat._core.kernels.samples import MAX_SPEED
 _CALM, _STEADY = 0.5, 2.0
 # In degrees. Levels that differ by more are in different flows, or a vane is misaligned.
 _MOST_TURN = 45.0
+_LN2 = math.log(2)
+_EXP_SERIES = tuple(np.float32(1 / math.factorial(power)) for power in range(7))
 
 
 @vector_kernel
@@ -38,29 +40,42 @@ def fill_directions(u: np.ndarray, v: np.ndarray, speed: np.ndarray, out: np.nda
 
 
 @vector_kernel
-def fill_speeds(
-    near: np.ndarray,
-    far: np.ndarray,
-    share: float,
-    power: float,
-    least: float,
-    most: float,
-    out: np.ndarray,
-) -> None:
-    """Write the speed at z, where `share` is ln(z / z_near) / ln(z_far / z_near).
-
-    The power law gives near (far / near)**share, and the logarithmic law near + (far - near) share.
-    `power` is 1 for the first and 0 for the second. Beyond the two levels, the speed stays within
-    `least` and `most` times `near`.
-    """
+def fill_powers(near: np.ndarray, far: np.ndarray, share: float, out: np.ndarray) -> None:
+    """Write (far / near)**share, with neither speed below a calm's."""
     for i in range(len(out)):
-        a, b = np.float64(near[i]), np.float64(far[i])
-        weight = power * min(max((min(a, b) - _CALM) * (1 / (_STEADY - _CALM)), 0.0), 1.0)
-        by_power = a * exp(share * log(max(b, _CALM) / max(a, _CALM)))
+        out[i] = exp(share * log(max(far[i], _CALM) / max(near[i], _CALM)))
+
+
+@vector_kernel
+def fill_single_powers(near: np.ndarray, far: np.ndarray, share: float, out: np.ndarray) -> None:
+    """Write `fill_powers` in single precision, as 2**n e**r with |r| <= ln(2)/2."""
+    calm, part, c = np.float32(_CALM), np.float32(share), _EXP_SERIES
+    for i in range(len(out)):
+        x = part * log_single(max(far[i], calm) / max(near[i], calm))
+        x = min(max(x, np.float32(-80)), np.float32(80))
+        n = np.floor(x * np.float32(1 / _LN2) + np.float32(0.5))
+        r = x - n * np.float32(_LN2)
+        series = c[0] + r * (c[1] + r * (c[2] + r * (c[3] + r * (c[4] + r * (c[5] + r * c[6])))))
+        out[i] = series * np.int32(np.int32(n + np.float32(127)) << np.int32(23)).view(np.float32)
+
+
+@vector_kernel
+def blend_laws(near: np.ndarray, far: np.ndarray, terms: np.ndarray, out: np.ndarray) -> None:
+    """Turn `fill_powers` into the speed at z. `terms` are share, power, least and most.
+
+    With share = ln(z / z_near) / ln(z_far / z_near), the power law gives near (far / near)**share,
+    and the logarithmic law near + (far - near) share. power is 1 for the first and 0 for the
+    second. Beyond the two levels, the speed stays within least and most times `near`.
+    """
+    share, power, least, most = terms[0], terms[1], terms[2], terms[3]
+    zero, one, calm = np.float32(0), np.float32(1), np.float32(_CALM)
+    for i in range(len(out)):
+        a, b = near[i], far[i]
+        weight = power * min(max((min(a, b) - calm) / np.float32(_STEADY - _CALM), zero), one)
         by_log = a + (b - a) * share
-        speed = by_log + weight * (by_power - by_log)
+        speed = by_log + weight * (a * out[i] - by_log)
         speed = min(max(speed, least * a), most * a) if share < 0 else speed
-        out[i] = speed if a + b >= 0 else np.nan
+        out[i] = speed if a + b >= 0 else np.float32(np.nan)
 
 
 @vector_kernel
