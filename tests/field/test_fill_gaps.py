@@ -111,3 +111,14 @@ def test_any_station_with_data_is_completed(seed, steps, count, share):
     assert_array_equal(np.isfinite(vectors(whole)).all(axis=0), ~gaps.all(axis=0))
     assert_array_equal(vectors(whole)[~gaps], wind[~gaps])
     assert (whole.standard_error.values[whole.filled] > 0).all()
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_statistics_of_a_much_filled_station_carry_a_caution(lazy):
+    gaps = np.arange(STEPS)[:, None] < STEPS * np.array([0.3, 0.1, 0, 0, 0])
+    ds = with_gaps(network(), gaps)
+    whole = (ds.chunk() if lazy else ds).windstat.fill_gaps()
+    with pytest.warns(windstat.CautionWarning, match="1 of 5 cells.*many_filled"):
+        fit = whole.compute().wind_speed.windstat.fit()
+    assert_array_equal(fit.caution > 0, [True, False, False, False, False])
+    assert_array_equal(whole.chunk().windstat.jdf().caution, fit.caution)

@@ -77,3 +77,9 @@ def test_the_map_keeps_the_order_of_speeds(seed, steps):
 def test_a_wrong_preserve_is_refused(network):
     with pytest.raises(ValueError, match="preserve must be one of 'vector', 'speed'"):
         network.windstat.field(preserve="energy")
+
+
+def test_a_speed_that_is_taken_from_averaged_vectors_keeps_the_caution():
+    field = windstat.synthetic_network(stations=5, days=5).windstat.field(x=9.0, y=54.1)
+    with pytest.warns(windstat.CautionWarning, match="preserve='speed'"):
+        field.windstat.wind().wind_speed.windstat.fit()

@@ -11,8 +11,11 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from windstat._core.arrays.statistic import caution_output
 from windstat._core.kernels.status import Caution
+from windstat._core.labelled.cf import conforming
 from windstat._core.labelled.chunks import is_lazy
+from windstat._core.labelled.results import kind_of
 
 #: An attribute of the caution of a record whose speeds were predicted, and not measured.
 PREDICTED = "predicted_by"
@@ -60,6 +63,8 @@ _ADVICE = {
     "at random and are no storms. Take extremes from measurements",
     Caution.MISALIGNED_VANES: "two vanes differ by more than the wind veers, so one is misaligned. "
     "Correct its offset, or choose the other with direction=",
+    Caution.MANY_FILLED: "many values are those of fill_gaps(), which vary less than the wind, so "
+    "power and extremes are too low. Use the measured record, or long_term()",
 }
 
 
@@ -97,6 +102,19 @@ def carried_caution(obj: xr.Dataset | xr.DataArray, kind: str | None = None) -> 
     if PREDICTED in obj["caution"].attrs and kind in ("maxima", "peaks", "return_level"):
         return caution | np.int32(Caution.PREDICTED_STORMS)
     return caution
+
+
+def averages_vectors(obj: xr.Dataset | xr.DataArray) -> bool:
+    """Tell whether this is a field that does not preserve the speed."""
+    return kind_of(obj) == "field" and obj.attrs.get("preserve") != "speed"
+
+
+def with_caution(record: xr.Dataset, bits: xr.Variable) -> xr.Dataset:
+    """Add to the caution that a record passes on."""
+    earlier, output = carried_caution(record), caution_output()
+    bits = (bits if earlier is None else bits | earlier).astype(output.dtype)
+    attrs = {"long_name": output.long_name, "units": output.units, **output.attrs}
+    return conforming(record.assign_coords(caution=(bits.dims, bits.data, attrs)))
 
 
 def computed(result: xr.Dataset) -> xr.Dataset:

@@ -15,11 +15,11 @@ from windstat._core.arrays.statistic import Statistic, compute
 from windstat._core.arrays.tiles import Record
 from windstat._core.kernels.status import Caution
 from windstat._core.labelled.blocks import apply_cells
-from windstat._core.labelled.cautions import carried_caution, warn_of_cautions
+from windstat._core.labelled.cautions import averages_vectors, carried_caution, warn_of_cautions
 from windstat._core.labelled.cf import conforming
 from windstat._core.labelled.chunks import is_lazy, with_whole
 from windstat._core.labelled.layouts import warn_of_pooled_stations
-from windstat._core.labelled.results import assemble, kind_of, result_attrs
+from windstat._core.labelled.results import assemble, result_attrs
 from windstat._core.labelled.source import Source, StoredWind, locate_wind
 from windstat._core.labelled.time import elapsed_seconds, has_dates, time_dim
 
@@ -50,8 +50,7 @@ class Cells:
     ) -> Self:
         """Find the wind, which may be each step's highest speed if `maxima` allows."""
         wind = locate_wind(obj, source, directional=directional, maxima=maxima)
-        averaged = kind_of(obj) == "field" and obj.attrs.get("preserve") != "speed"
-        cells = cls(wind, time_dim(wind.template, dim), averaged_vectors=averaged)
+        cells = cls(wind, time_dim(wind.template, dim), averaged_vectors=averages_vectors(obj))
         warn_of_pooled_stations(obj, cells.dim)
         return cells if weights is None else replace(cells, weights=cells._weights(weights, obj))
 

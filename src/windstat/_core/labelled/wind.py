@@ -5,7 +5,9 @@ from typing import Unpack
 import xarray as xr
 
 from windstat._core.arrays.samples import wind_from_polar, wind_from_vector
+from windstat._core.kernels.status import Caution
 from windstat._core.labelled.blocks import apply_blocks
+from windstat._core.labelled.cautions import averages_vectors, with_caution
 from windstat._core.labelled.cf import conforming
 from windstat._core.labelled.names import WIND_ATTRS
 from windstat._core.labelled.results import described
@@ -53,4 +55,7 @@ def wind(obj: xr.Dataset | xr.DataArray, **source: Unpack[Source]) -> xr.Dataset
         excluded, "a sentinel or an impossible value was masked", "1"
     ).variable
     attrs = obj.attrs if isinstance(obj, xr.Dataset) else {}
-    return conforming(xr.Dataset(variables, coords=excluded.coords, attrs=attrs | found.provenance))
+    record = xr.Dataset(variables, coords=excluded.coords, attrs=attrs | found.provenance)
+    if averages_vectors(obj):  # A variable that is taken from the record lacks its attributes.
+        return with_caution(record, xr.Variable((), Caution.AVERAGED_VECTORS.value))
+    return conforming(record)

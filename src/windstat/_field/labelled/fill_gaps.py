@@ -11,8 +11,9 @@ from scipy.spatial import KDTree
 
 from windstat._core.arrays.samples import to_polar, valid_directions
 from windstat._core.arrays.threads import map_slices
-from windstat._core.kernels.status import Status
+from windstat._core.kernels.status import Caution, Status
 from windstat._core.labelled.blocks import apply_blocks, as_task
+from windstat._core.labelled.cautions import with_caution
 from windstat._core.labelled.chunks import CHUNK_BYTES, is_lazy
 from windstat._core.labelled.names import WIND_ATTRS
 from windstat._core.labelled.results import described, status_variable
@@ -23,6 +24,7 @@ from windstat._field.arrays.filling import NEIGHBOURS, Clock, estimate_gaps
 from windstat._field.labelled.network import Network
 
 _DAY = 86_400
+_MOST_FILLED = 0.2  # of a station's steps, which lowers its mean cube by 4% on INMET's network
 
 
 def fill_gaps(
@@ -48,7 +50,8 @@ def fill_gaps(
         The record with its wind as ``wind()`` gives it, and its other variables as they were.
         ``filled`` is true where a speed, a direction or both were added, and ``standard_error`` is
         that of each component there in m/s, and zero elsewhere. No measured value changes. A
-        station with no data stays empty, and has the ``status`` no_data. Lazy if the record is.
+        station with no data stays empty, and has the ``status`` no_data. Where over a fifth was
+        filled, the coordinate ``caution`` passes on to statistics. Lazy if the record is.
 
     Examples
     --------
@@ -88,7 +91,9 @@ def fill_gaps(
     if "status" not in others:
         empty = xr.DataArray(record["eastward_wind"].variable.isnull().all(time))
         variables["status"] = status_variable(empty * Status.NO_DATA.value)
-    return record.assign(others | {name: array.variable for name, array in variables.items()})
+    whole = record.assign(others | {name: array.variable for name, array in variables.items()})
+    many = whole["filled"].variable.sum(time) > _MOST_FILLED * whole.sizes[time]
+    return with_caution(whole, many * Caution.MANY_FILLED.value)
 
 
 def _other_variables(obj: xr.Dataset | xr.DataArray, source: Source) -> dict[Hashable, xr.Variable]:
