@@ -103,5 +103,5 @@ def test_parquet_that_is_cut_short(long, read):
 def test_parquet_without_its_reader(long, read, monkeypatch):
     content = long.to_parquet()
     monkeypatch.setitem(sys.modules, "pyarrow", None)
-    with pytest.raises(ImportError, match=r"pip install 'windstat\[parquet\]'"):
+    with pytest.raises(ImportError, match="pip install pyarrow"):
         read(content)
