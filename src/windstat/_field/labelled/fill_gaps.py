@@ -92,7 +92,7 @@ def fill_gaps(
         empty = xr.DataArray(record["eastward_wind"].variable.isnull().all(time))
         variables["status"] = status_variable(empty * Status.NO_DATA.value)
     whole = record.assign(others | {name: array.variable for name, array in variables.items()})
-    many = whole["filled"].variable.sum(time) > _MOST_FILLED * whole.sizes[time]
+    many = whole["filled"].variable.sum([time]) > _MOST_FILLED * whole.sizes[time]
     return with_caution(whole, many * Caution.MANY_FILLED.value)
 
 
