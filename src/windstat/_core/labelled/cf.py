@@ -52,7 +52,8 @@ def conforming(obj: Labelled) -> Labelled:
     data: list[xr.Variable] = (
         [obj.variable] if isinstance(obj, xr.DataArray) else [*obj.data_vars.variables.values()]
     )
-    _locate(coords, data)
+    if coords:
+        _locate(coords, data)
     for name, coord in coords.items():
         _describe(name, coord, obj.variables if isinstance(obj, xr.Dataset) else coords)
     for variable in (*data, *coords.values()):
