@@ -240,11 +240,11 @@ def test_a_cluster_stores_each_block_of_a_rechunked_record_before_the_next(
     graph = graphs[0].__dask_graph__() if hasattr(graphs[0], "__dask_graph__") else graphs[0]
     rank = dask.order.order(graph)
     names = [key_split(key) for key in sorted(rank, key=rank.get)]
-    read, finished, written = (
-        np.cumsum([name == word or name.startswith(f"{word}-store") for name in names])
-        for word in ("rechunk", "finish", "density")
+    read, written = (
+        np.cumsum([name.startswith(word) for name in names])
+        for word in ("rechunk-finish", "density-store")
     )
-    assert read[-1] >= finished[-1] == written[-1] > 20
+    assert read[-1] == written[-1] > 20
     assert (read - written).max() <= 3
 
 

@@ -52,13 +52,22 @@ def compute_lazily(
     cells = [dim for dim in _first(series).dims if dim != time]
     shapes = {name: [lengths[dim] for dim in output.dims] for name, output in outputs.items()}
     result_bytes = 8 * sum(map(math.prod, shapes.values()))
-    arrays, chunks, periods = _lay_out(statistic, series, time, result_bytes)
+    # A series of time alone travels within the tasks. With one input each, dask fuses them with
+    # the reading of a rechunked block, which could otherwise run far ahead.
+    shared = {
+        n: v.values for n, v in series.items() if cells and v.dims == (time,) and not is_lazy(v)
+    }
+    chunked = {name: variable for name, variable in series.items() if name not in shared}
+    arrays, chunks, periods = _lay_out(statistic, chunked, time, result_bytes, "weight" in series)
 
     layout = _Layout({n: (v.dims, v.dtype) for n, v in series.items()}, time, storage, dated)
     dims = {name: (_STACK, *series[name].dims)[-array.ndim :] for name, array in arrays.items()}
-    token = tokenize(statistic, layout, [array.name for array in arrays.values()])
+    token = tokenize(statistic, layout, shared, [array.name for array in arrays.values()])
     step = engine.compute if len(periods) == 1 else engine.summarise
-    read = as_task(partial(_on_chunks, step, statistic, layout, dims))
+    ends, reads = [0, *accumulate(chunks[time])], []
+    for period in periods:
+        part = {name: v[ends[period.start] : ends[period.stop]] for name, v in shared.items()}
+        reads.append(as_task(partial(_on_chunks, step, statistic, layout, dims, part)))
     merge, finish = (as_task(partial(f, statistic)) for f in (engine.merge, engine.finish))
     layer: dict[Any, Any] = {}
     small = [name for name in outputs if 16 * 8 * math.prod(shapes[name]) < result_bytes]
@@ -71,7 +80,7 @@ def compute_lazily(
                 for n, a in arrays.items()
             ]
             keys.append((f"summarise-{token}", *block, number))
-            layer[keys[-1]] = (read, *pieces)
+            layer[keys[-1]] = (reads[number], *pieces)
         while len(keys) > 1:  # In pairs, the fewest summaries wait for a partner.
             pairs, keys = zip(keys[::2], keys[1::2], strict=False), keys[len(keys) // 2 * 2 :]
             for number, pair in enumerate(pairs):
@@ -102,7 +111,11 @@ def compute_lazily(
 
 
 def _lay_out(
-    statistic: Statistic, series: dict[str, xr.Variable], time: Hashable, result_bytes: int
+    statistic: Statistic,
+    series: dict[str, xr.Variable],
+    time: Hashable,
+    result_bytes: int,
+    weighted: bool,
 ) -> tuple[dict[str, da.Array], _Chunks, list[range]]:
     """Return the arrays, their common chunks, and the chunks of time that each task takes."""
     sizes = _first(series).sizes
@@ -111,7 +124,7 @@ def _lay_out(
     for variable in reversed(series.values()):
         given |= variable.chunksizes
     sample_bytes = sum(v.dtype.itemsize for v in series.values() if v.ndim == len(sizes))
-    summary = engine.summary_bytes(statistic, "weight" in series)
+    summary = engine.summary_bytes(statistic, weighted)
     width = math.prod(max(given[dim], default=0) for dim in cells)
     # Cutting up the chunks costs a copy, so they may be twice as large as is best.
     room, record = 2 * limits.CHUNK_BYTES / max(width, 1), sizes[time] * sample_bytes
@@ -179,6 +192,7 @@ def _on_chunks(
     statistic: Statistic,
     layout: _Layout,
     dims: dict[str, _Dims],
+    shared: dict[str, np.ndarray],
     *pieces: list[np.ndarray],
 ) -> Any:
     series = {}
@@ -190,4 +204,5 @@ def _on_chunks(
         stacked = {n: kind for n, (d, kind) in layout.series.items() if len(d) == len(own) - 1}
         for (member, dtype), layer in zip(stacked.items(), values, strict=True):
             series[member] = own[1:], layer.astype(dtype, copy=False)
+    series |= {name: ((layout.time,), values) for name, values in shared.items()}
     return step(statistic, Record(series, layout.time, layout.storage, layout.dated))
