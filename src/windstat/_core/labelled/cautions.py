@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from windstat._core.arrays.statistic import caution_output
 from windstat._core.kernels.status import Caution
 from windstat._core.labelled.cf import conforming
 from windstat._core.labelled.chunks import is_lazy
@@ -111,6 +110,8 @@ def averages_vectors(obj: xr.Dataset | xr.DataArray) -> bool:
 
 def with_caution(record: xr.Dataset, bits: xr.Variable) -> xr.Dataset:
     """Add to the caution that a record passes on."""
+    from windstat._core.arrays.statistic import caution_output  # Numba is slow to import
+
     earlier, output = carried_caution(record), caution_output()
     bits = (bits if earlier is None else bits | earlier).astype(output.dtype)
     attrs = {"long_name": output.long_name, "units": output.units, **output.attrs}
